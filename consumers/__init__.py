@@ -1,0 +1,1 @@
+"""The service: Kafka partitions in, checkpoints in Redis, answers out."""

@@ -1,0 +1,57 @@
+"""The decorators and array types of the compiled loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Flags: TypeAlias = NDArray[np.bool_]
+Floats: TypeAlias = NDArray[np.float64]
+Hashes: TypeAlias = NDArray[np.uint64]
+Integers: TypeAlias = NDArray[np.int64]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compiles a loop on first use and caches the machine code. Indexes are not checked."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inline(function: F) -> F:
+    """A small step of a kernel, compiled into its caller."""
+    return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+def _load_word(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
+        return builder.load(address, align=1)
+
+    return numba.uint64(array, numba.int64), emit
+
+
+def _leading_zeros(_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.Constant(ir.IntType(1), 0))
+
+    return numba.int64(numba.uint64), emit
+
+
+def _trailing_zeros(_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
+
+    return numba.int64(numba.uint64), emit
+
+
+# Single machine instructions, for use inside kernels only.
+load_word: Callable[[Bytes, int], np.uint64] = intrinsic(_load_word)  # 8 bytes from any index
+leading_zeros: Callable[[np.uint64], int] = intrinsic(_leading_zeros)
+trailing_zeros: Callable[[np.uint64], int] = intrinsic(_trailing_zeros)

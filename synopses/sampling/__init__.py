@@ -1,0 +1,3 @@
+from synopses.base import Synopsis
+
+SYNOPSES: tuple[type[Synopsis], ...] = ()
