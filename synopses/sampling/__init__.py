@@ -1,3 +1,7 @@
-from synopses.base import Synopsis
+"""Samples of events, of recent events and of keys, and the answers that a sample gives."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.sampling.reservoir import Reservoir
+
+SYNOPSES = (Reservoir,)
+
+__all__ = ["Reservoir"]
