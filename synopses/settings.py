@@ -1,5 +1,6 @@
 """Settings of a synopsis: declared as typed fields, refused with their allowed range."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -21,7 +22,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """
 
 
-S = TypeVar("S", bound=Settings)
+S = TypeVar("S", bound=msgspec.Struct)
 
 
 def parse_settings(declared: type[S], given: Mapping[str, Any]) -> S:
@@ -36,7 +37,8 @@ def parse_settings(declared: type[S], given: Mapping[str, Any]) -> S:
             values[fields[name].name] = msgspec.convert(plain, fields[name].type, strict=False)
         except msgspec.ValidationError:
             allowed = describe(inspect.type_info(fields[name].type))
-            raise SettingsError(f"{name} must be {allowed}, not {value!r}", name) from None
+            shown = "a mapping" if isinstance(value, Mapping) else reprlib.repr(value)
+            raise SettingsError(f"{name} must be {allowed}, not {shown}", name) from None
     for name, field in fields.items():
         if field.required and name not in given:
             raise SettingsError(f"{name} is required: {describe(inspect.type_info(field.type))}")
@@ -67,6 +69,8 @@ def describe(allowed: inspect.Type) -> str:
         case inspect.CollectionType():
             filled = "non-empty " if allowed.min_length else ""
             most = f" of at most {allowed.max_length:,} items" if allowed.max_length else ""
+            if isinstance(allowed.item_type, inspect.AnyType):
+                return f"a {filled}list{most}"
             return f"a {filled}list{most}, each {describe(allowed.item_type)}"
         case inspect.LiteralType():
             return "one of " + ", ".join(map(str, allowed.values))
