@@ -1,0 +1,189 @@
+"""One Kafka broker: in a container, as a local process, or librdkafka's built-in stand-in."""
+
+import base64
+import re
+import shutil
+import socket
+import subprocess
+import uuid
+
+from confluent_kafka import KafkaException, Producer
+
+from tests.services.container import Container, docker_answers
+from tests.services.jars import KAFKA_VERSION, kafka_classpath
+from tests.services.ports import free_port
+from tests.services.process import Process
+from tests.services.server import Server, missing, services_required
+from tests.services.tls import make_certificates
+from tests.services.topics import Topics, unique_name
+
+NO_KAFKA = "Apache Kafka needs a Docker engine, or Java 17+ and Maven"
+
+_PROPERTIES = {
+    "node.id": 1,
+    "process.roles": "broker,controller",
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "PLAINTEXT",
+    "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
+    "auto.create.topics.enable": "false",
+    "offsets.topic.num.partitions": 1,
+    "offsets.topic.replication.factor": 1,
+    "transaction.state.log.num.partitions": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
+    "group.initial.rebalance.delay.ms": 0,
+    "group.min.session.timeout.ms": 1000,
+    "group.consumer.min.session.timeout.ms": 1000,
+    "group.consumer.session.timeout.ms": 3000,
+    "group.consumer.min.heartbeat.interval.ms": 100,
+    "group.consumer.heartbeat.interval.ms": 300,
+    # A killed broker may register again only when its last session has run out.
+    "broker.session.timeout.ms": 4000,
+    "broker.heartbeat.interval.ms": 300,
+    # Tests stamp messages with times long past and far ahead.
+    "log.retention.ms": -1,
+    "log.message.timestamp.after.max.ms": 2**63 - 1,
+    "log.cleaner.backoff.ms": 200,
+    "log.cleaner.dedupe.buffer.size": 8 << 20,
+    "log.retention.check.interval.ms": 500,
+    "log.initial.task.delay.ms": 0,
+    "log.segment.delete.delay.ms": 1000,
+    "log.index.size.max.bytes": 1 << 20,
+}
+_QUICK_JVM = ["-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
+_FULL_JVM = ["-Xms1g", "-Xmx1g", "-XX:+UseG1GC"]
+
+
+def has_java():
+    """macOS has a `java` that only says that there is no Java."""
+    if not shutil.which("java"):
+        return False
+    reply = subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
+    version = re.search(r'version "(\d+)', reply)
+    return bool(version) and int(version[1]) >= 17
+
+
+def has_real_kafka():
+    return docker_answers() or has_java()
+
+
+def start_kafka(**options):
+    """The best broker that this machine can run, with `Kafka`'s options."""
+    if has_real_kafka() or services_required() or options:
+        return Kafka(**options)
+    return BuiltInKafka()
+
+
+class Kafka(Server, Topics):
+    """Apache Kafka, one node, with `properties` added to the broker's.
+
+    `users` ({name: password}) adds a SASL_SSL listener with SCRAM-SHA-512: see `sasl_settings`.
+    `full_jit` trades a quick start for speed.
+    """
+
+    def __init__(self, *, properties=None, users=None, full_jit=False):
+        in_container = docker_answers() and not users
+        if not in_container and not has_java():
+            missing("SASL tests need Java 17+ and Maven" if users else NO_KAFKA)
+        super().__init__()
+        self.port, controller = free_port(), free_port()
+        self.bootstrap = f"127.0.0.1:{self.port}"
+        self.users = users or {}
+        host = "0.0.0.0" if in_container else "127.0.0.1"
+        settings = _PROPERTIES | {
+            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "listeners": f"PLAINTEXT://{host}:{self.port},CONTROLLER://127.0.0.1:{controller}",
+            "advertised.listeners": f"PLAINTEXT://{self.bootstrap}",
+        }
+        if users:
+            self._add_sasl_listener(settings)
+        settings |= properties or {}
+        jvm = _FULL_JVM if full_jit else _QUICK_JVM
+        self.process = self._container(settings) if in_container else self._local(settings, jvm)
+        self.start()
+
+    def sasl_settings(self, user):
+        return {
+            "bootstrap.servers": self.sasl_bootstrap,
+            "security.protocol": "SASL_SSL",
+            "sasl.mechanism": "SCRAM-SHA-512",
+            "sasl.username": user,
+            "sasl.password": self.users[user],
+            "ssl.ca.location": str(self.certificates.ca),
+        }
+
+    def wait_until_ready(self):
+        def has_a_broker():
+            socket.create_connection(("127.0.0.1", self.port), 1).close()
+            return self.admin.list_topics(timeout=1).brokers
+
+        self.process.wait_for(has_a_broker, 120, ignoring=[OSError, KafkaException], every=0.1)
+
+    def _add_sasl_listener(self, settings):
+        self.certificates = make_certificates(self.folder)
+        self.sasl_bootstrap = f"127.0.0.1:{free_port()}"
+        for key in ("listeners", "advertised.listeners"):
+            settings[key] += f",SASL_SSL://{self.sasl_bootstrap}"
+        settings |= {
+            "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": (
+                "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+            ),
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": self.certificates.server,
+        }
+
+    def _container(self, settings):
+        env = {f"KAFKA_{key.upper().replace('.', '_')}": str(settings[key]) for key in settings}
+        return Container(f"apache/kafka:{KAFKA_VERSION}", self.port, env=env)
+
+    def _local(self, settings, jvm):
+        file = self.folder / "server.properties"
+        settings = {"log.dirs": self.folder / "data"} | settings
+        file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        common = ["-cp", kafka_classpath(), "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", file]
+        for name, password in self.users.items():
+            storage += ["--add-scram", f"SCRAM-SHA-512=[name={name},password={password}]"]
+        log = self.folder / "kafka.log"
+        with Process(["java", *_QUICK_JVM, *common, *storage], log).start() as formatting:
+            assert formatting.wait(120) == 0, formatting.log
+        return Process(["java", *jvm, *common, "kafka.Kafka", file], log)
+
+
+class BuiltInKafka(Topics):
+    """Speaks Kafka's protocol, but has four partitions a topic, 5 MiB in each, and no admin."""
+
+    def __init__(self):
+        self._host = Producer({"test.mock.num.brokers": 1, "log_level": 0})
+        (broker,) = self._host.list_topics(timeout=10).brokers.values()
+        self.bootstrap = f"{broker.host}:{broker.port}"
+
+    def create_topic(self, partitions=4, config=None, *, name=None):
+        if partitions != 4 or config:
+            missing(NO_KAFKA)
+        name = name or unique_name("topic")
+        self._host.list_topics(name, timeout=10)
+        return name
+
+    def produce(self, topic, values, **options):
+        sent = super().produce(topic, values, **options)
+        if any(first > 0 for first, _ in self.watermarks(topic)):
+            missing(NO_KAFKA)
+        return sent
+
+    def _unsupported(self, *arguments, **options):
+        missing(NO_KAFKA)
+
+    add_partitions = delete_topic = delete_records = committed = _unsupported
+
+    def close(self):
+        self._host = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.close()
