@@ -54,9 +54,8 @@ class Process:
 
         def while_running():
             if not self.running:
-                raise RuntimeError(
-                    f"{self.log_path.stem} exited with {self._child.returncode}:\n{self.log[-4000:]}"
-                )
+                code = self._child.returncode
+                raise RuntimeError(f"{self.log_path.stem} exited with {code}:\n{self.log[-4000:]}")
             return condition()
 
         options.setdefault("what", self.log_path.stem)
