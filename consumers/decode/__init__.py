@@ -1,0 +1,12 @@
+"""Messages and files in, columns out.
+
+A format (`formats/`) finds each wanted field as `Cells`: a span of text and a type tag a row.
+A `Table` turns cells into keys, numbers and times, in the same way for every format.
+"""
+
+from consumers.decode.decoder import Decoder
+from consumers.decode.files import read_file
+from consumers.decode.messages import Messages
+from consumers.decode.table import Table, Values
+
+__all__ = ["Decoder", "Messages", "Table", "Values", "read_file"]

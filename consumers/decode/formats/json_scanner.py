@@ -1,0 +1,223 @@
+"""One pass over JSON messages that checks all of each and notes where the wanted fields lie."""
+
+from collections.abc import Collection
+
+import numba
+import numpy as np
+
+from consumers.config.paths import Steps
+from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, read_only
+from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string, unescape
+from consumers.decode.lexing import (
+    COLON,
+    COMMA,
+    FAILED,
+    MINUS,
+    QUOTE,
+    ZERO,
+    byte,
+    is_utf8,
+    skip_bom,
+    skip_space,
+)
+from consumers.decode.reasons import MAX_DEPTH, Reason
+from synopses.compiled import Bytes, Integers, inline
+
+u64 = np.uint64
+
+OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY = b"{}[]"
+
+_ROOT = 0
+_UNWANTED = -1
+# A node's columns: where its name is and how long, the name as an index, where its subtree ends.
+_NAME, _LENGTH, _INDEX, _AFTER = range(4)
+
+
+class Tree:
+    """The wanted paths and their prefixes, in depth-first order: a node's subtree follows it."""
+
+    def __init__(self, paths: Collection[Steps]) -> None:
+        self.paths = sorted({path[:n] for path in paths for n in range(len(path) + 1)} | {()})
+        self.nodes = np.empty((len(self.paths), 4), np.int64)
+        names = b""
+        for node, path in enumerate(self.paths):
+            name = path[-1].encode() if path else b""
+            index = int(name) if name.isdigit() and len(name) < 10 else -1
+            size = sum(other[: len(path)] == path for other in self.paths)
+            self.nodes[node] = len(names), len(name), index, node + size
+            names += name
+        self.names = read_only(names)
+
+    def scan(self, data: Bytes, messages: Integers, wanted: Bytes) -> tuple[Bytes, Integers, Bytes]:
+        """A reason for each message tagged TEXT, and each node's spans and tags."""
+        reasons = np.zeros(len(messages), np.uint8)
+        spans = np.zeros((len(self.paths), len(messages), 2), np.int64)
+        tags = np.zeros((len(self.paths), len(messages)), np.uint8)
+        stack = np.empty((MAX_DEPTH, 3), np.int64)
+        scratch = np.empty(6 * len(self.names), np.uint8)  # an escape spells a byte in six
+        _scan(data, messages, wanted, self.nodes, self.names, stack, scratch, reasons, spans, tags)
+        return reasons, spans, tags
+
+
+# Without numba's runtime, handing an array to a step touches no reference count.
+@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[untyped-decorator]
+def _scan(
+    data: Bytes,
+    messages: Integers,
+    wanted: Bytes,
+    nodes: Integers,
+    names: Bytes,
+    stack: Integers,
+    scratch: Bytes,
+    reasons: Bytes,
+    spans: Integers,
+    tags: Bytes,
+) -> None:
+    for row in range(len(messages)):
+        if wanted[row] != TEXT:
+            continue
+        end = messages[row, 1]
+        start = _skip_prefix(data, messages[row, 0], end)
+        reason = _walk(data, start, end, nodes, names, stack, scratch, spans, tags, u64(row))
+        if reason == Reason.INVALID_JSON and not is_utf8(data, start, end):
+            reason = Reason.INVALID_UTF8
+        reasons[row] = reason.value
+
+
+@inline
+def _skip_prefix(data: Bytes, at: int, end: int) -> int:
+    """Past a Schema Registry id or GUID, or a byte-order mark. No JSON starts as they do."""
+    first = byte(data, at, end)
+    return at + 5 if first == 0 else at + 17 if first == 1 else skip_bom(data, at, end)
+
+
+@inline
+def _walk(
+    data: Bytes,
+    at: int,
+    end: int,
+    nodes: Integers,
+    names: Bytes,
+    stack: Integers,
+    scratch: Bytes,
+    spans: Integers,
+    tags: Bytes,
+    row: np.uint64,
+) -> Reason:
+    """Each turn reads one value, with the key before it and the punctuation after it."""
+    node, depth = _ROOT, 0
+    parent, closer, index = _UNWANTED, 0, 0  # of the innermost open object or array
+    while True:
+        at = skip_space(data, at, end)
+        if closer == CLOSE_OBJECT:
+            at, node = _read_key(data, at, end, nodes, names, scratch, parent)
+            if at == FAILED:
+                return Reason.INVALID_JSON
+        elif closer == CLOSE_ARRAY:
+            node, index = _child_at(nodes, parent, index), index + 1
+
+        first = byte(data, at, end)
+        if first == OPEN_OBJECT or first == OPEN_ARRAY:  # noqa: SIM109
+            if depth == MAX_DEPTH:
+                return Reason.TOO_DEEP
+            _note(nodes, spans, tags, node, row, NESTED, at, at)
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = parent, closer, index
+            depth, parent, index = depth + 1, node, 0
+            closer = CLOSE_OBJECT if first == OPEN_OBJECT else CLOSE_ARRAY
+            at = skip_space(data, at + 1, end)
+            if byte(data, at, end) != closer:
+                continue
+        else:
+            after, tag = _skip_scalar(data, at, end, first)
+            if after == FAILED:
+                return Reason.INVALID_JSON
+            quotes = first == QUOTE
+            _note(nodes, spans, tags, node, row, tag, at + quotes, after - quotes)
+            at = skip_space(data, after, end)
+
+        while depth and byte(data, at, end) == closer:
+            if parent != _UNWANTED:
+                spans[u64(parent), row, 1] = at + 1
+            depth -= 1
+            parent, closer, index = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+            at = skip_space(data, at + 1, end)
+        if not depth:
+            return Reason.NONE if at == end else Reason.INVALID_JSON
+        if byte(data, at, end) != COMMA:
+            return Reason.INVALID_JSON
+        at += 1
+
+
+@inline
+def _skip_scalar(data: Bytes, at: int, end: int, first: int) -> tuple[int, int]:
+    if first == QUOTE:
+        return skip_string(data, at + 1, end)
+    if MINUS <= first <= ZERO + 9:
+        return skip_number(data, at, end)
+    return skip_literal(data, at, end)
+
+
+@inline
+def _read_key(
+    data: Bytes, at: int, end: int, nodes: Integers, names: Bytes, scratch: Bytes, parent: int
+) -> tuple[int, int]:
+    """Past a key and its colon, and the node that the key names."""
+    if byte(data, at, end) != QUOTE:
+        return FAILED, _UNWANTED
+    after, tag = skip_string(data, at + 1, end)
+    if after == FAILED:
+        return FAILED, _UNWANTED
+    node, length = _UNWANTED, after - at - 2
+    if parent != _UNWANTED and tag == TEXT:
+        node = _child_named(nodes, names, parent, data, at + 1, length)
+    elif parent != _UNWANTED and tag == ESCAPED and length <= len(scratch):
+        length = unescape(data, at + 1, after - 1, scratch, np.int64(0))  # type: ignore[arg-type]
+        node = _child_named(nodes, names, parent, scratch, 0, length)
+    at = skip_space(data, after, end)
+    return skip_space(data, at + 1, end) if byte(data, at, end) == COLON else FAILED, node
+
+
+@inline
+def _child_named(
+    nodes: Integers, names: Bytes, parent: int, key: Bytes, start: int, length: int
+) -> int:
+    child = parent + 1
+    while child < nodes[u64(parent), _AFTER]:
+        if nodes[u64(child), _LENGTH] == length:
+            name, same = nodes[u64(child), _NAME], 0
+            while same < length and names[u64(name + same)] == key[u64(start + same)]:
+                same += 1
+            if same == length:
+                return child
+        child = nodes[u64(child), _AFTER]
+    return _UNWANTED
+
+
+@inline
+def _child_at(nodes: Integers, parent: int, index: int) -> int:
+    child = parent + 1
+    while parent != _UNWANTED and child < nodes[u64(parent), _AFTER]:
+        if nodes[u64(child), _INDEX] == index:
+            return child
+        child = nodes[u64(child), _AFTER]
+    return _UNWANTED
+
+
+@inline
+def _note(
+    nodes: Integers,
+    spans: Integers,
+    tags: Bytes,
+    node: int,
+    row: np.uint64,
+    tag: int,
+    start: int,
+    end: int,
+) -> None:
+    if node == _UNWANTED:
+        return
+    if tags[u64(node), row] == NESTED:  # the key came before: the last one wins, whole
+        for below in range(node + 1, nodes[u64(node), _AFTER]):
+            tags[u64(below), row] = ABSENT
+    tags[u64(node), row] = tag
+    spans[u64(node), row, 0], spans[u64(node), row, 1] = start, end

@@ -1,0 +1,131 @@
+"""The steps by which kernels move through bytes. None reads past `end`, except to look ahead."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from synopses.compiled import Bytes, inline
+
+FAILED = -1  # in place of a position
+
+TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
+PLUS, MINUS, POINT, COMMA, COLON, ZERO = b"+-.,:0"
+BLOCK = 32
+
+
+@inline
+def byte(data: Bytes, at: int, end: int) -> int:
+    """The byte at a position, or -1 at the end."""
+    # An unsigned index spares the test for counting from the end.
+    return np.int64(data[np.uint64(at)]) if at < end else -1  # type: ignore[return-value]
+
+
+@inline
+def lower(char: int) -> int:
+    return char | 0x20
+
+
+@inline
+def is_digit(char: int) -> bool:
+    return ZERO <= char <= ZERO + 9
+
+
+@inline
+def is_space(char: int) -> bool:
+    return char <= SPACE and (char == SPACE or char == LINE_FEED or char == RETURN or char == TAB)  # noqa: SIM109
+
+
+@inline
+def skip_space(data: Bytes, at: int, end: int) -> int:
+    while is_space(byte(data, at, end)):
+        at += 1
+    return at
+
+
+@inline
+def trim(data: Bytes, start: int, end: int) -> tuple[int, int]:
+    start = skip_space(data, start, end)
+    while end > start and is_space(byte(data, end - 1, end)):
+        end -= 1
+    return start, end
+
+
+@inline
+def skip_digits(data: Bytes, at: int, end: int) -> int:
+    while is_digit(byte(data, at, end)):
+        at += 1
+    return at
+
+
+@inline
+def skip_bom(data: Bytes, at: int, end: int) -> int:
+    marked = (
+        byte(data, at, end) == 0xEF
+        and byte(data, at + 1, end) == 0xBB
+        and byte(data, at + 2, end) == 0xBF
+    )
+    return at + 3 if marked else at
+
+
+@inline
+def skip_character(data: Bytes, at: int, end: int) -> int:
+    """Past one character of two to four bytes, by table 3-7 of the Unicode standard."""
+    lead = byte(data, at, end)
+    if not 0xC2 <= lead <= 0xF4:
+        return FAILED
+    least = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80
+    most = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF
+    size = 2 if lead < 0xE0 else 3 if lead < 0xF0 else 4
+    for i in range(1, size):
+        if not least <= byte(data, at + i, end) <= most:
+            return FAILED
+        least, most = 0x80, 0xBF
+    return at + size
+
+
+def _plain_run(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), BLOCK)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        block = builder.load(address, align=1)
+        # As signed bytes, those beyond ASCII are below a space too.
+        stops = builder.icmp_signed("<", block, vector([SPACE] * BLOCK))
+        for char in (QUOTE, BACKSLASH):
+            stops = builder.or_(stops, builder.icmp_signed("==", block, vector([char] * BLOCK)))
+        run = builder.cttz(builder.bitcast(stops, ir.IntType(BLOCK)), ir.IntType(1)(0))
+        return builder.zext(run, ir.IntType(64))
+
+    return numba.int64(array, numba.int64), emit
+
+
+_plain_in_block: Callable[[Bytes, int], int] = intrinsic(_plain_run)
+
+
+@inline
+def skip_plain(data: Bytes, at: int, end: int) -> int:
+    """Past printable ASCII other than quotes and backslashes. May stop beyond `end`."""
+    while at + BLOCK <= len(data):
+        run = _plain_in_block(data, at)
+        at += run
+        if run < BLOCK or at >= end:
+            return at
+    while True:
+        char = byte(data, at, end)
+        if not SPACE <= char < 0x80 or char == QUOTE or char == BACKSLASH:  # noqa: SIM109
+            return at
+        at += 1
+
+
+@inline
+def is_utf8(data: Bytes, at: int, end: int) -> bool:
+    while at != FAILED:
+        at = skip_plain(data, at, end)
+        if at >= end:
+            return True
+        at = at + 1 if byte(data, at, end) < 0x80 else skip_character(data, at, end)
+    return False

@@ -1,0 +1,167 @@
+"""Cells as numbers. Text and JSON numbers are read alike, and rounded once."""
+
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+import pyarrow as pa
+
+from consumers.decode.cells import CLEAR_COMMA, NESTED, NO_COMMA, ONLY_COMMA, TEXT, Cells
+from consumers.decode.lexing import COMMA, MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
+from consumers.decode.reasons import Reason, undecided
+from synopses.columns import MAX_WEIGHT
+from synopses.compiled import Bytes, Floats, Integers, inline, kernel
+from synopses.keys import Keys
+
+_E = ord("e")
+_MAX_DIGITS = 18  # always fit an int64
+_EXACT_POWERS = np.array([float(10**n) for n in range(23)])
+_NAN, _INF, _INFINITY = (int.from_bytes(word) for word in (b"nan", b"inf", b"infinity"))
+
+
+def to_numbers(cells: Cells) -> tuple[Floats, Bytes]:
+    """Finite floats, and why each NaN is one."""
+    numbers, reasons = _floats(cells.data, cells.spans, cells.tags, cells.comma)
+    if len(rows := undecided(reasons)):
+        text = Keys(cells.data, cells.spans[rows]).to_arrow()
+        numbers[rows] = _round(text)
+        reasons[rows] = np.where(np.isfinite(numbers[rows]), Reason.NONE, Reason.NOT_FINITE)
+    if len(rows := np.flatnonzero(reasons == Reason.NOT_FINITE.value)):
+        numbers[rows] = np.nan
+    return numbers, reasons
+
+
+def to_weights(cells: Cells) -> tuple[Floats, Bytes]:
+    numbers, reasons = to_numbers(cells)
+    beyond = (numbers < 0) | (numbers > MAX_WEIGHT)
+    numbers[beyond], reasons[beyond] = np.nan, Reason.OUT_OF_RANGE
+    return numbers, reasons
+
+
+def to_integers(cells: Cells) -> tuple[Integers, Bytes]:
+    """Whole numbers with every digit kept, however they are written: 7, "7", 7.0, 7e0."""
+    integers, reasons = _integers(cells.data, cells.spans, cells.tags, cells.comma)
+    rows = undecided(reasons)
+    for row, raw in zip(rows, cells[rows].raw(), strict=True):
+        integers[row], reasons[row] = _whole(raw)
+    return integers, reasons
+
+
+def _round(text: pa.Array) -> Floats:
+    import pyarrow.compute as pc
+
+    clean = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
+    numbers: Floats = clean.cast(pa.float64()).to_numpy()
+    return numbers
+
+
+def _whole(raw: bytes) -> tuple[int, Reason]:
+    try:
+        number = Decimal(raw.decode().replace(",", "."))
+    except InvalidOperation:  # an exponent of more than 18 digits
+        return 0, Reason.OUT_OF_RANGE
+    if not -(2**63) <= number < 2**63:
+        return 0, Reason.OUT_OF_RANGE
+    return (int(number), Reason.NONE) if number == int(number) else (0, Reason.WRONG_TYPE)
+
+
+@kernel
+def _floats(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[Floats, Bytes]:
+    numbers, reasons = np.empty(len(tags), np.float64), np.empty(len(tags), np.uint8)
+    for row in range(len(tags)):
+        digits, exponent, reason = read_decimal(
+            data, spans[row, 0], spans[row, 1], tags[row], comma
+        )
+        # Clinger (1990): where both operands are exact, so is the rounding of one operation.
+        if reason != Reason.NONE:
+            numbers[row] = np.nan
+        elif abs(digits) > 2**53 or abs(exponent) >= len(_EXACT_POWERS):
+            reason = Reason.UNDECIDED
+        elif exponent < 0:
+            numbers[row] = digits / _EXACT_POWERS[-exponent]
+        else:
+            numbers[row] = digits * _EXACT_POWERS[exponent]
+        reasons[row] = reason.value
+    return numbers, reasons
+
+
+@kernel
+def _integers(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[Integers, Bytes]:
+    integers, reasons = np.empty(len(tags), np.int64), np.empty(len(tags), np.uint8)
+    for row in range(len(tags)):
+        digits, exponent, reason = read_decimal(
+            data, spans[row, 0], spans[row, 1], tags[row], comma
+        )
+        while exponent < 0 and digits % 10 == 0 and digits:
+            digits, exponent = digits // 10, exponent + 1
+        if reason == Reason.NONE and exponent and digits:
+            reason = Reason.UNDECIDED if exponent > 0 else Reason.WRONG_TYPE
+        integers[row], reasons[row] = digits if reason == Reason.NONE else 0, reason.value
+    return integers, reasons
+
+
+@inline
+def read_decimal(data: Bytes, at: int, end: int, tag: int, comma: int) -> tuple[int, int, Reason]:
+    """A cell as `digits * 10**exponent`. UNDECIDED if those are only its first 18 digits."""
+    if tag < TEXT:
+        return 0, 0, Reason.WRONG_TYPE if tag == NESTED else Reason.MISSING
+    at, end = trim(data, at, end)
+    if at == end:
+        return 0, 0, Reason.MISSING
+    sign, first = _read_sign(data, at, end)
+    digits = exponent = count = 0
+    at, mark, reason = first, -1, Reason.NONE
+    while True:
+        char = byte(data, at, end)
+        if is_digit(char):
+            count += 1
+            if digits < 10 ** (_MAX_DIGITS - 1):
+                digits, exponent = digits * 10 + char - ZERO, exponent - (mark >= 0)
+            else:
+                exponent, reason = exponent + (mark < 0), Reason.UNDECIDED
+        elif mark < 0 and _is_mark(char, comma):
+            mark = at
+        else:
+            break
+        at += 1
+    if not count:
+        return 0, 0, Reason.NOT_FINITE if _is_not_finite(data, first, end) else Reason.WRONG_TYPE
+    if comma == CLEAR_COMMA and at == end and _may_group_thousands(data, first, mark, end):
+        return 0, 0, Reason.AMBIGUOUS_NUMBER
+    if at < end:
+        power, readable = _read_exponent(data, at, end)
+        return sign * digits, exponent + power, reason if readable else Reason.WRONG_TYPE
+    return sign * digits, exponent, reason
+
+
+@inline
+def _read_sign(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    char = byte(data, at, end)
+    return -1 if char == MINUS else 1, at + ((char == MINUS) | (char == PLUS))
+
+
+@inline
+def _is_mark(char: int, comma: int) -> bool:
+    return (char == POINT and comma != ONLY_COMMA) or (char == COMMA and comma != NO_COMMA)
+
+
+@inline
+def _may_group_thousands(data: Bytes, first: int, mark: int, end: int) -> bool:
+    placed = 1 <= mark - first <= 3 and end - mark == 4
+    return placed and byte(data, mark, end) == COMMA and byte(data, first, end) != ZERO
+
+
+@inline
+def _read_exponent(data: Bytes, start: int, end: int) -> tuple[int, bool]:
+    sign, first = _read_sign(data, start + 1, end)
+    at, power = first, 0
+    while is_digit(byte(data, at, end)):
+        at, power = at + 1, min(power * 10 + byte(data, at, end) - ZERO, 10**9)
+    return sign * power, lower(byte(data, start, end)) == _E and first < at == end
+
+
+@inline
+def _is_not_finite(data: Bytes, start: int, end: int) -> bool:
+    word = 0
+    for at in range(start, min(end, start + 8)):
+        word = word << 8 | lower(byte(data, at, end))
+    return end - start <= 8 and (word == _NAN or word == _INF or word == _INFINITY)  # noqa: SIM109
