@@ -1,3 +1,7 @@
-from synopses.base import Synopsis
+"""How many different items there are."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.distinct.hll import HyperLogLog
+
+SYNOPSES = (HyperLogLog,)
+
+__all__ = ["HyperLogLog"]

@@ -1,3 +1,11 @@
-from synopses.base import Synopsis
+"""How often items occur."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.frequency.count_min import CountMin
+from synopses.frequency.misra_gries import MisraGries
+
+SYNOPSES = (
+    MisraGries,
+    CountMin,
+)
+
+__all__ = ["CountMin", "MisraGries"]

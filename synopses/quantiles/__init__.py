@@ -1,3 +1,7 @@
-from synopses.base import Synopsis
+"""The values at given ranks."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.quantiles.ddsketch import DDSketch
+
+SYNOPSES = (DDSketch,)
+
+__all__ = ["DDSketch"]

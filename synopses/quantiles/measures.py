@@ -1,32 +1,10 @@
-"""What every quantiles algorithm reports, and what a quantile is."""
-
-import math
-from fractions import Fraction
+"""What every quantiles algorithm reports."""
 
 from synopses.answer import Measure
-from synopses.errors import QuestionError
-from synopses.keys import key_text
+from synopses.ranks import parse_q, rank
+
+__all__ = ["DEFAULT_QS", "QUANTILE", "parse_q", "rank"]
 
 QUANTILE = Measure("quantile", "The value that a share q of the events do not exceed.", ("q",))
 
 DEFAULT_QS = (0.5, 0.9, 0.99)
-
-
-def parse_q(text: str) -> float:
-    """The `q` of a question or a label. Raises QuestionError."""
-    try:
-        q = float(text)
-    except ValueError:
-        q = math.nan
-    if not 0 <= q <= 1:
-        raise QuestionError(f"q must be a number from 0 to 1, not {text!r}")
-    return q
-
-
-def rank(q: float, events: int) -> int:
-    """⌊q(n−1)⌋, counted from 0, with q taken as the decimal that it is written as.
-
-    >>> rank(0.29, 101), int(0.29 * 100)
-    (29, 28)
-    """
-    return math.floor(Fraction(key_text(q)) * (events - 1))

@@ -1,0 +1,5 @@
+"""The measures that several algorithms report."""
+
+from synopses.answer import Measure
+
+DISTINCT = Measure("distinct", "Different items seen.")
