@@ -1,3 +1,7 @@
-from synopses.base import Synopsis
+"""Groups of points that lie close together."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.clusters.k_center import KCenter
+
+SYNOPSES = (KCenter,)
+
+__all__ = ["KCenter"]

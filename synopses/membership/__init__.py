@@ -1,3 +1,7 @@
-from synopses.base import Synopsis
+"""Whether a key has been seen."""
 
-SYNOPSES: tuple[type[Synopsis], ...] = ()
+from synopses.membership.bloom import BloomFilter
+
+SYNOPSES = (BloomFilter,)
+
+__all__ = ["BloomFilter"]

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from synopses.backlog import Backlogged, gather
 from synopses.columns import Column
-from synopses.compiled import Floats, Hashes, Integers
+from synopses.compiled import Flags, Floats, Hashes, Integers
 from synopses.keys import Keys
-from synopses.sampling.backlog import Backlogged, gather
 from synopses.serial import Part, Parts, require
 
-_NO_PRIORITIES: Hashes = np.empty(0, np.uint64)
+NO_WORDS: Hashes = np.empty(0, np.uint64)
 
 
 class Lottery(Backlogged):
@@ -33,7 +33,7 @@ class Lottery(Backlogged):
 
     def _clear(self) -> None:
         super()._clear()
-        self._keep(_NO_PRIORITIES, self._blank)
+        self._keep(NO_WORDS, self._blank)
 
     def _keep(self, priorities: Hashes, columns: Iterable[Any]) -> None:
         self._priorities, self._columns = priorities, tuple(columns)
@@ -87,9 +87,10 @@ def load_keys(parts: Parts, size: int) -> Keys:
     return keys
 
 
-def occurrences(keys: Keys, item: str) -> Any:
+def occurrences(keys: Keys, item: str) -> Flags:
     """Which rows hold `item`."""
-    return keys.hashes[:, 0] == Keys.of([item]).hashes[0, 0]
+    same: Flags = keys.hashes[:, 0] == Keys.of([item]).hashes[0, 0]
+    return same
 
 
 def _load_column(parts: Parts, like: Column, size: int) -> Column:

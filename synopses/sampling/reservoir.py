@@ -1,15 +1,17 @@
 """A uniform sample of all events."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from synopses import settings
 from synopses.answer import Answer
+from synopses.backlog import NO_KEYS, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY
 from synopses.compiled import Hashes
+from synopses.exact import ItemFrequencies
 from synopses.keys import Keys
-from synopses.sampling.backlog import NO_KEYS, most_rows
+from synopses.recount import Recount
 from synopses.sampling.lottery import Lottery, occurrences
 from synopses.sampling.shares import FRACTION, Size, fraction, margin, sample_size
 from synopses.settings import Fraction, Seed
@@ -65,6 +67,9 @@ class Reservoir(Lottery):
         (keys,) = self._sample()
         hits = int(occurrences(keys, question["item"]).sum())
         yield fraction(question["item"], hits, len(keys), self.events, confidence)
+
+    def recount(self, answers: Sequence[Answer]) -> Recount:
+        return ItemFrequencies(answers)
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         level = self._level(confidence)

@@ -59,6 +59,13 @@ def share_bounds(
     return _edge(seen, 0.0, size, limit, chosen), _edge(seen, 1.0, size, limit, chosen)
 
 
+def mean_bounds(count: float, confidence: float) -> tuple[float, float]:
+    """Bounds on the expected value of a count of independent successes (Bernstein's)."""
+    half = surprise(confidence) / 2
+    lower = max(math.sqrt(count + half / 3) - math.sqrt(half), 0) ** 2
+    return lower, (math.sqrt(count + half) + math.sqrt(half)) ** 2
+
+
 def fraction(item: str, hits: int, size: int, population: int, confidence: float) -> Answer:
     """The share of `item`, from a sample without replacement."""
     labels = {"item": item}

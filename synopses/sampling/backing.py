@@ -1,0 +1,75 @@
+"""A sample of the last w events, drawn from a larger backing sample."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from synopses.answer import Answer, Measure
+from synopses.backlog import most_rows
+from synopses.base import DEFAULT_CONFIDENCE
+from synopses.compiled import Hashes
+from synopses.keys import Keys
+from synopses.sampling.shares import FRACTION, fraction, margin
+from synopses.sampling.window import Sample, WindowSample
+
+SAMPLE_SIZE = Measure("sample_size", "Events in the sample.", exact=True)
+
+_C = 2  # the paper's constant: the larger, the rarer a short sample
+
+
+class BackingSample(WindowSample):
+    """k of the last w events, without replacement.
+
+    Keeps each event with probability 2ck·ln(w)/w until it expires, and draws k from those. With
+    high probability they number from k to 4ck·ln(w); when they are too few the answers say so.
+    Babcock, Datar and Motwani, "Sampling from a moving window over streaming data", 2002.
+
+    >>> recent = BackingSample(size=3, last=100)
+    >>> recent.update(["old"] * 1000 + ["new"] * 100)
+    >>> recent.items()
+    ['new', 'new', 'new']
+    """
+
+    algorithm = "backing"
+    measures = (FRACTION, SAMPLE_SIZE)
+
+    def _expected(self) -> float:
+        """The events of a full window that are kept on average, were there enough of them."""
+        return float(2 * _C * self.settings.size * math.log(max(self.settings.last, 2)))
+
+    def _apply(self, keys: Keys, draws: Hashes) -> None:
+        rate = self._expected() / self.settings.last
+        bar = np.uint64(min(int(rate * 2**64), 2**64 - 1))
+        first = len(draws) - self.settings.last  # the window's first row, counted in the batch
+        staying = np.flatnonzero(self._positions > self._clock + first)
+        coming = np.flatnonzero(draws[max(first, 0) :] <= bar) + max(first, 0) + self._held()
+        self._advance(np.concatenate((staying, coming)), keys, draws)
+
+    def _answers(self, confidence: float) -> Iterable[Answer]:
+        sample = self._sample()
+        yield self._noted(Answer.exact(SAMPLE_SIZE.name, len(sample.keys)), sample)
+
+    def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
+        sample, item = self._sample(), question["item"]
+        answer = fraction(item, sample.hits(item), len(sample.keys), sample.population, confidence)
+        yield self._noted(answer, sample)
+
+    def _noted(self, answer: Answer, sample: Sample) -> Answer:
+        size, wanted = len(sample.keys), min(self.settings.size, sample.population)
+        if size >= wanted:
+            return answer
+        return replace(answer, note=f"the sample is short: {size:,} of {wanted:,} events")
+
+    def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
+        size, last = self.settings.size, self.settings.last
+        return (
+            f"a uniform sample of {size:,} of the last {last:,} events of each partition; unless "
+            f"it is short, a fraction is within ±{margin(size, confidence):.2g} "
+            f"with probability {confidence:g}"
+        )
+
+    def memory(self, key_bytes: int = 32) -> int:
+        held = min(math.ceil(2 * self._expected()), self.settings.last)
+        return int(most_rows(held) + self.settings.size) * (key_bytes + 48)

@@ -1,0 +1,187 @@
+"""The most frequent items, read off a sample."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from synopses.answer import Answer
+from synopses.backlog import NO_KEYS, most_rows
+from synopses.base import DEFAULT_CONFIDENCE
+from synopses.columns import DRAW, KEY, WEIGHT
+from synopses.compiled import Floats, Hashes, kernel
+from synopses.exact import ItemFrequencies
+from synopses.frequency.frequent import FrequentSettings
+from synopses.frequency.mass import Mass
+from synopses.frequency.measures import FREQUENCY
+from synopses.hashing import unit
+from synopses.keys import Keys
+from synopses.recount import Recount
+from synopses.sampling.hashed import distinct
+from synopses.sampling.lottery import Lottery, occurrences
+from synopses.sampling.shares import MAX_SIZE, divergence, mean_bounds, sample_size, share_bounds
+from synopses.serial import Part, Parts, require
+from synopses.settings import Seed
+
+
+class FrequentSample(Lottery):
+    """Frequencies within εn with probability 1 − δ, from a reservoir of ln(2/δ) / 2ε² events.
+
+    It may miss an item, so its answers carry a confidence below 1. With `weight` an event's
+    priority is divided by its weight: Duffield, Lund and Thorup, "Priority sampling for
+    estimation of arbitrary subset sums", 2007.
+
+    >>> pages = FrequentSample(top=1, epsilon=0.05)
+    >>> pages.update(["/", "/", "/", "/about"] * 10_000)
+    >>> [(answer.labels, answer.holds(30_000)) for answer in pages.answers()[1:]]
+    [({'item': '/'}, True)]
+    """
+
+    kind, algorithm = "frequent", "reservoir"
+    inputs = (KEY, WEIGHT, DRAW)
+    measures = (FREQUENCY,)
+    question = ("item",)
+    _blank = (NO_KEYS, np.empty(0))
+
+    class Settings(FrequentSettings, frozen=True):
+        seed: Seed = 0
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            _size(self.error, self.phi, self.delta)
+
+        @property
+        def error(self) -> float:
+            """ε: a sample grows as 1/ε², so the default is wider than the counters'."""
+            return self.epsilon or min(0.01, (self.phi or 1) / 2)
+
+    @property
+    def size(self) -> int:
+        return _size(self.settings.error, self.settings.phi, self.settings.delta)
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._mass, self._weighted = Mass(), False
+
+    def _update(self, keys: Keys, weights: Floats | None, draws: Hashes) -> None:
+        self._mass.add(len(keys), weights)
+        if weights is None:
+            weights = np.ones(len(keys))
+        elif not self._weighted:
+            self._weighted = bool((weights != 1).any())
+        self._offer(_priorities(draws, weights), keys, weights)
+
+    def _merge(self, other: Self) -> None:
+        super()._merge(other)
+        self._mass.merge(other._mass)
+        self._weighted |= other._weighted
+
+    def _scaled(self) -> tuple[Keys, Floats, Floats, float]:
+        """The sample, its weights, the weights that they stand for, and the least of those."""
+        keys, weights = self._sample()
+        if len(keys) == self.events:
+            return keys, weights, weights, 0.0
+        if self._weighted:  # the last event only marks the threshold
+            step = 1 / float(self._priorities[-1:].view(np.float64)[0])
+            keys, weights = keys[:-1], weights[:-1]
+        else:
+            step = self.events / len(keys)
+        return keys, weights, np.maximum(weights, step), step
+
+    def _answers(self, confidence: float) -> Iterable[Answer]:
+        keys, weights, scaled, step = self._scaled()
+        rows, places = distinct(keys.hashes[:, 0])
+        hits, seen, totals = (np.bincount(places, each) for each in (None, weights, scaled))
+        least = 0.0
+        if phi := self.settings.phi:
+            # Halfway to φ − ε leaves the same room for a miss as for a false alarm.
+            share = phi - self.settings.error / 2 if step else phi * (1 - 2**-51)
+            least = share * self._mass.total - self._mass.rounding(self.events)
+        order = np.lexsort((keys.hashes[rows, 0], -totals))[: self.settings.most]
+        order = order[(totals[order] > 0) & (totals[order] >= least)]
+        sample = len(keys), float(weights.sum()), step
+        found = zip(totals[order], keys[rows[order]].texts(), hits[order], seen[order], strict=True)
+        for total, item, *counts in sorted(found, key=lambda each: (-each[0], each[1])):
+            yield self._answer(item, (*counts, total), sample, confidence, chosen=True)
+
+    def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
+        keys, weights, scaled, step = self._scaled()
+        same = occurrences(keys, question["item"])
+        found = same.sum(), weights[same].sum(), scaled[same].sum()
+        sample = len(keys), float(weights.sum()), step
+        yield self._answer(question["item"], found, sample, confidence, chosen=False)
+
+    def _answer(
+        self,
+        item: str,
+        found: Sequence[float],
+        sample: tuple[int, float, float],
+        confidence: float,
+        chosen: bool,
+    ) -> Answer:
+        """`found` is the item's hits, weight and estimate; `sample` is size, weight and step."""
+        (hits, seen, value), (size, held, step) = map(float, found), sample
+        if not step:
+            lower, upper, confidence = value, value, 1.0
+        elif self._weighted:
+            level = 1 - (1 - confidence) / (self.size if chosen else 1)
+            lower, upper = (value + (mean - hits) * step for mean in mean_bounds(hits, level))
+        else:
+            shares = share_bounds(hits, size, confidence, chosen=chosen)
+            lower, upper = (share * self.events for share in shares)
+        rounding, most = self._mass.rounding(self.events), self._mass.total - held + seen
+        value = min(value, most) if rounding else round(min(value, most))
+        span = max(lower, seen), value, min(upper, most)
+        return self._mass.answer(FREQUENCY.name, span, confidence, rounding, item)
+
+    def recount(self, answers: Sequence[Answer]) -> Recount:
+        return ItemFrequencies(answers)
+
+    def _save(self) -> Iterable[Part]:
+        return *super()._save(), *self._mass.save(), int(self._weighted)
+
+    def _load(self, parts: Parts) -> None:
+        super()._load(parts)
+        most, weights = self._mass.load(parts, self.events), self._columns[1]
+        self._weighted = bool(parts.integer(most=1))
+        require(((weights >= 0) & (weights <= most)).all(), "weights within the total")
+        require((self._priorities.view(np.float64) > 0).all(), "positive priorities")
+
+    def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
+        error, phi = 100 * self.settings.error, 100 * (self.settings.phi or 0)
+        listed = f"every item with {phi:g}% of the events and none below {phi - error:g}%; "
+        return (
+            f"with probability {self._level(confidence):g}, {listed if phi else ''}a count within "
+            f"±{error:g}% of the events (with weights, about twice that), "
+            f"from a sample of {self.size:,}"
+        )
+
+    def memory(self, key_bytes: int = 32) -> int:
+        return most_rows(self.size) * (key_bytes + 48)
+
+
+@cache
+def _size(epsilon: float, phi: float | None, delta: float | None) -> int:
+    """Hoeffding's size, or more if that is needed to tell all items at φ from all below φ − ε."""
+    size = max(2, sample_size(epsilon, delta))
+    if phi:
+        cut, low = phi - epsilon / 2, phi - epsilon
+        chances = 1 / phi + 2 / low + 1  # the frequent items, and bundles of the rare ones
+        gap = min(divergence(cut, phi), divergence(cut, low))
+        size = max(size, math.ceil(math.log(chances / (delta or 1 - DEFAULT_CONFIDENCE)) / gap))
+    if size > MAX_SIZE:
+        raise ValueError(
+            f"epsilon must be larger than {epsilon!r} for this phi: it takes a sample of "
+            f"{size:,} events, and one holds at most {MAX_SIZE:,}"
+        )
+    return size
+
+
+@kernel
+def _priorities(draws: Hashes, weights: Floats) -> Hashes:
+    priorities = np.empty(len(draws), np.float64)
+    for row in range(len(draws)):
+        priorities[row] = (1.0 - unit(draws[row])) / abs(weights[row])
+    return priorities.view(np.uint64)  # positive floats sort as their bits do

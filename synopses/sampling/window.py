@@ -1,0 +1,124 @@
+"""What the samples of the last w events share.
+
+Kafka orders events only inside a partition, so the window is the last w of each partition. A
+synopsis slides its own window, and holds a fixed sample of the windows that were merged into it.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from msgspec import Meta
+
+from synopses import settings
+from synopses.answer import Measure
+from synopses.backlog import NO_KEYS, Backlogged, gather
+from synopses.columns import DRAW, KEY
+from synopses.compiled import Hashes, Integers
+from synopses.keys import Keys
+from synopses.sampling.lottery import NO_WORDS, load_keys, occurrences, smallest
+from synopses.sampling.shares import FRACTION
+from synopses.serial import Part, Parts, require
+from synopses.settings import Seed
+
+
+class Sample(NamedTuple):
+    """Events drawn from `population`. In a merge, the smaller priority wins a place."""
+
+    priorities: Hashes
+    keys: Keys
+    population: int
+
+    def hits(self, item: str) -> int:
+        return int(occurrences(self.keys, item).sum())
+
+
+_NOTHING = Sample(NO_WORDS, NO_KEYS, 0)
+_NO_POSITIONS: Integers = np.empty(0, np.int64)
+
+
+class WindowSample(Backlogged):
+    """Holds some events of the window: their positions, from 1, a random word each, and keys."""
+
+    kind = "window_sample"
+    inputs = (KEY, DRAW)
+    measures: ClassVar[tuple[Measure, ...]] = (FRACTION,)
+    question = ("item",)
+
+    class Settings(settings.Settings, frozen=True):
+        size: Annotated[int, Meta(ge=1, le=1_000_000)] = 100
+        last: Annotated[int, Meta(ge=1, le=10**12)] = 10_000
+        seed: Seed = 0
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._clock = 0  # the position of the newest event
+        self._positions, self._words, self._keys = _NO_POSITIONS, NO_WORDS, NO_KEYS
+        self._merged = _NOTHING
+
+    def _held(self) -> int:
+        return len(self._positions)
+
+    def _update(self, keys: Keys, draws: Hashes) -> None:
+        self._defer(keys, draws)
+
+    @abstractmethod
+    def _apply(self, keys: Keys, draws: Hashes) -> None:
+        """Decides which events stay, and tells `_advance`."""
+
+    def _advance(self, rows: Integers, keys: Keys, draws: Hashes) -> None:
+        """Keeps `rows`, which number the held events first and the batch after them."""
+        arrived = np.arange(self._clock + 1, self._clock + 1 + len(keys))
+        self._positions = gather(self._positions, rows, arrived)
+        self._words = gather(self._words, rows, draws)
+        self._keys = self._keys.pick(rows, keys)
+        self._clock += len(keys)
+
+    def _merge(self, other: Self) -> None:
+        if self.events:
+            self._merged = self._pool(self._merged, other._sample())
+        else:  # no array is ever changed in place
+            self._clock, self._merged = other._clock, other._merged
+            self._positions, self._words, self._keys = other._positions, other._words, other._keys
+
+    def _pool(self, first: Sample, second: Sample) -> Sample:
+        if not (first.population and second.population):
+            return first if first.population else second
+        rows = self._winners(first.priorities, second.priorities)
+        priorities = gather(first.priorities, rows, second.priorities)
+        population = first.population + second.population
+        return Sample(priorities, first.keys.pick(rows, second.keys), population)
+
+    def _winners(self, first: Hashes, second: Hashes) -> Integers:
+        return smallest(np.concatenate((first, second)), self.settings.size)
+
+    def _draw(self) -> tuple[Hashes, Integers]:
+        """The priorities and rows of the sample of this synopsis's own window."""
+        rows = smallest(self._words, self.settings.size)
+        return self._words[rows], rows
+
+    def _sample(self) -> Sample:
+        self._settle()
+        priorities, rows = self._draw()
+        own = Sample(priorities, self._keys.pick(rows), min(self._clock, self.settings.last))
+        return self._pool(own, self._merged)
+
+    def items(self) -> list[Any]:
+        return self._sample().keys.texts()
+
+    def _save(self) -> Iterable[Part]:
+        return self._clock, self._positions, self._words, self._keys, *self._merged
+
+    def _load(self, parts: Parts) -> None:
+        self._clock = parts.integer(min(1, self.events), min(self.events, 2**62))
+        self._positions = parts.array(np.int64)
+        self._words = parts.array(np.uint64, len(self._positions))
+        self._keys = load_keys(parts, len(self._positions))
+        oldest = max(1, self._clock - self.settings.last + 1)
+        inside = (self._positions >= oldest) & (self._positions <= self._clock)
+        require(inside.all(), "positions inside the window")
+        priorities = parts.array(np.uint64)
+        require(len(priorities) <= self.settings.size, "a sample of the set size")
+        keys = load_keys(parts, len(priorities))
+        self._merged = Sample(priorities, keys, parts.integer(most=self.events - self._clock))
