@@ -2,6 +2,7 @@
 
 from synopses.exact.distinct import DistinctItems
 from synopses.exact.frequencies import ItemFrequencies, SecondMoment
+from synopses.exact.gaps import Gaps
 from synopses.exact.quantiles import Ranks
 
-__all__ = ["DistinctItems", "ItemFrequencies", "Ranks", "SecondMoment"]
+__all__ = ["DistinctItems", "Gaps", "ItemFrequencies", "Ranks", "SecondMoment"]

@@ -10,8 +10,8 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.exact import ItemFrequencies
-from synopses.frequency.linear import DEFAULT_DELTA, LinearSketch
-from synopses.frequency.measures import FREQUENCY, Delta
+from synopses.frequency.linear import LinearSketch
+from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY, Delta
 from synopses.recount import Recount
 from synopses.tally import Tally
 

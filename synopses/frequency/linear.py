@@ -15,8 +15,6 @@ from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
 from synopses.tally import Tally, load_counters, save_counters, weight_at
 
-DEFAULT_DELTA = 0.01  # sizes a sketch whose `delta` is not given
-
 _ODD = np.uint64(1)  # a Tally's keys are not 0
 
 

@@ -1,7 +1,11 @@
-"""The values at given ranks."""
+"""How values are spread."""
 
 from synopses.quantiles.ddsketch import DDSketch
+from synopses.quantiles.histogram import Histogram
 
-SYNOPSES = (DDSketch,)
+SYNOPSES = (
+    DDSketch,
+    Histogram,
+)
 
-__all__ = ["DDSketch"]
+__all__ = ["DDSketch", "Histogram"]

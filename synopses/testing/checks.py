@@ -47,7 +47,7 @@ def array_bytes(synopsis: Synopsis) -> int:
         if isinstance(each, np.ndarray) and isinstance(each.base, np.ndarray):
             waiting.append(each.base)
         elif isinstance(each, np.ndarray | bytes | bytearray):
-            total += memoryview(each).nbytes
+            total += each.nbytes if isinstance(each, np.ndarray) else len(each)
         else:
             waiting += gc.get_referents(each)
     return total

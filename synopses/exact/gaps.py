@@ -1,0 +1,31 @@
+"""The numbers that a sequence lacks, even when some came twice."""
+
+import numpy as np
+
+from synopses.answer import Answer
+from synopses.compiled import Integers
+from synopses.sorted_set import SortedSet
+
+
+class Gaps:
+    """Keeps every distinct number from `first` on."""
+
+    def __init__(self, first: int) -> None:
+        self._first = first
+        self._numbers = SortedSet(np.empty(0, np.int64))
+
+    def update(self, numbers: Integers) -> None:
+        self._numbers.add(numbers[numbers >= self._first])
+
+    def memory(self) -> int:
+        return self._numbers.nbytes
+
+    def exact(self, answer: Answer) -> float | None:
+        numbers = self._numbers.values()
+        missing = int(numbers[-1]) - self._first + 1 - len(numbers) if len(numbers) else 0
+        if answer.measure == "missing":
+            return missing
+        if answer.measure == "missing_number" and missing <= 1:
+            in_place = numbers - np.arange(len(numbers)) == self._first
+            return self._first + int(np.count_nonzero(in_place))
+        return None

@@ -1,0 +1,202 @@
+"""The most frequent items, by sampling which ones to count: sticky sampling."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from msgspec import Meta
+
+from synopses.answer import Answer
+from synopses.base import DEFAULT_CONFIDENCE, Synopsis
+from synopses.columns import DRAW, KEY, WEIGHT
+from synopses.compiled import Floats, Hashes, Integers, inline, kernel, trailing_zeros
+from synopses.exact import ItemFrequencies
+from synopses.frequency.frequent import FrequentSettings
+from synopses.frequency.mass import Mass
+from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY
+from synopses.frequency.tracked import HASH, Index, Tracked, enter, find, sweep
+from synopses.hashing import derive, unit
+from synopses.keys import Keys
+from synopses.recount import Recount
+from synopses.serial import Part, Parts, require
+from synopses.settings import Seed
+from synopses.tally import weight_at
+
+_MAX_HALVINGS = 400  # 2⁶³ events of the greatest weight need fewer
+
+
+class StickySampling(Synopsis):
+    """With probability 1 − δ, every item with φn events and none below (φ−ε)n.
+
+    A tracked item is counted; another starts being tracked at the sampling rate. With
+    r = ln(1/(δφ))/ε that rate is r/`length`, or 1 for the first 2r events if no length is given.
+    It halves whenever the stream has doubled, and each count then loses a run of tails. A weight
+    counts as that many events. O(1) an item in O(r) entries; a merge adds the counts.
+
+    >>> pages = StickySampling(phi=0.2, epsilon=0.02)
+    >>> pages.update([*range(7000), *["home"] * 3000])
+    >>> [(answer.labels["item"], answer.holds(3000)) for answer in pages.answers()[1:]]
+    [('home', True)]
+
+    Manku and Motwani, "Approximate frequency counts over data streams", 2002.
+    """
+
+    kind, algorithm = "frequent", "sticky"
+    inputs = (KEY, WEIGHT, DRAW)
+    measures = (FREQUENCY,)
+    question = ("item",)
+
+    class Settings(FrequentSettings, frozen=True):
+        length: Annotated[int, Meta(ge=1, le=2**63 - 1)] | None = None
+        seed: Seed = 0
+
+    def shape(self) -> dict[str, Any]:
+        return {"r": self._r, "length": self._length, "seed": self.seed}
+
+    def _clear(self) -> None:
+        delta = self.settings.delta or DEFAULT_DELTA
+        self._r: int = math.ceil(self._odds(delta) / self.settings.error)
+        self._length: int = max(self.settings.length or 0, self._r)
+        self._items = Tracked(columns=1)
+        self._mass = Mass()
+        self._halvings = 0
+        self._own = 0.0  # how far its own stream has come, merges aside
+        self._merged_loss = 0.0
+
+    def _odds(self, delta: float) -> float:
+        """ln(1/(δφ)). From 2 up, no sum of geometric losses has a heavier tail than one alone."""
+        return max(-math.log(delta * (self.settings.phi or self.settings.error)), 2)
+
+    def _update(self, keys: Keys, given: Floats | None, draws: Hashes) -> None:
+        items, row = self._items, 0
+        weights = self._mass.add(len(keys), given)
+        while row < len(keys):
+            items.reserve(items.size + min(len(keys) - row, 64))
+            rate, end = self._rate(), math.ldexp(2 * self._length, self._halvings)
+            table = items.index, items.entries, items.counts
+            row, size, self._own = _count(
+                *table,
+                keys.hashes,
+                keys.spans,
+                weights,
+                draws,
+                row,
+                items.size,
+                self._own,
+                end,
+                rate,
+            )
+            if self._own >= end and row < len(keys):
+                self._halvings += 1
+                size = _toss(*table, size, draws[row], self._halvings)
+            items.adopt(size, keys.data)
+
+    def _rate(self) -> float:
+        return math.ldexp(self._r / self._length, -self._halvings)
+
+    def _loss(self) -> float:
+        """A count falls short by less than a sum of exponentials with this mean."""
+        rate = self._rate()
+        return self._merged_loss + (-1 / math.log1p(-rate) if self._own and rate < 1 else 0)
+
+    def _merge(self, other: Self) -> None:
+        self._items.merge(other._items)
+        self._mass.merge(other._mass)
+        self._merged_loss += other._loss()
+
+    def _answers(self, confidence: float) -> Iterable[Answer]:
+        items, phi = self._items, self.settings.phi
+        least = (phi - self.settings.error) * self._mass.total if phi else 0
+        rows = np.flatnonzero(items.counts[: items.size, 0] >= least)
+        found = items.largest(rows, self.settings.most)
+        return [self._answer(item, count, confidence) for item, (count,) in found]
+
+    def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
+        (count,) = self._items.get(question["item"])
+        yield self._answer(question["item"], count, confidence)
+
+    def _answer(self, item: str, count: float, confidence: float) -> Answer:
+        loss, total, note = self._loss(), self._mass.total, None
+        if loss * self._r > total:
+            note = "may miss items: length is too high, or weights are below 1"
+        span = count, count, min(count + loss * self._odds(1 - confidence), total)
+        rounding = self._mass.rounding(self.events)
+        level = confidence if loss else 1.0
+        return self._mass.answer(FREQUENCY.name, span, level, rounding, item, note)
+
+    def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
+        level = 1 - (self.settings.delta or DEFAULT_DELTA)
+        return f"{self.settings.promise()}, with probability {level:g}"
+
+    def recount(self, answers: Sequence[Answer]) -> Recount:
+        return ItemFrequencies(answers)
+
+    def memory(self, key_bytes: int = 32) -> int:
+        """About 2r entries are usual. Each doubling admits r more, and a contrived stream can
+        keep them all: this allows for 2⁴⁰ events of that kind, in a table half full."""
+        doublings = max(40 - self._length.bit_length(), 0)
+        return self._items.memory(2 * (self._r * (2 + doublings) + 64), key_bytes)
+
+    def _save(self) -> Iterable[Part]:
+        progress = self._halvings, self._own, self._merged_loss
+        return *self._mass.save(), *progress, *self._items.save()
+
+    def _load(self, parts: Parts) -> None:
+        most = self._mass.load(parts, self.events)
+        self._halvings = parts.integer(most=_MAX_HALVINGS)
+        self._own, self._merged_loss = parts.number(), parts.number()
+        self._items.load(parts, most)
+        require(0 <= self._own <= 2 * (most + self.events), "a position inside the stream")
+        require(0 <= self._merged_loss < 1e200, "a finite loss")
+
+
+@inline
+def _tails(draw: np.uint64, rate: float) -> float:
+    """How many units of weight go by before the first that is sampled."""
+    return float(np.floor(math.log1p(-unit(draw)) / math.log1p(-rate)))
+
+
+@kernel
+def _count(
+    index: Index,
+    entries: Integers,
+    counts: Floats,
+    hashes: Hashes,
+    spans: Integers,
+    weights: Floats,
+    draws: Hashes,
+    start: int,
+    size: int,
+    passed: float,
+    end: float,
+    rate: float,
+) -> tuple[int, int, float]:
+    """Counts until the table is full or the rate is due to halve. Returns the next row too."""
+    for row in range(start, len(hashes)):
+        if passed >= end or size == len(entries):
+            return row, size, passed
+        word, weight = np.int64(hashes[row, 0]), weight_at(weights, row)
+        passed += max(weight, 1.0)  # or light events could fill the table without limit
+        slot = find(index, entries, word)
+        if index[slot] >= 0:
+            counts[np.uint64(index[slot]), 0] += weight
+            continue
+        if unit(draws[row]) >= rate:
+            weight = weight - _tails(draws[row], rate) if weight > 1 else 0.0
+        if weight > 0:
+            enter(entries, size, word, spans[row, 0], spans[row, 1])
+            counts[size, 0], index[slot] = weight, size
+            size += 1
+    return len(hashes), size, passed
+
+
+@kernel
+def _toss(
+    index: Index, entries: Integers, counts: Floats, size: int, draw: np.uint64, halving: int
+) -> int:
+    """Each count loses the tails before a fair coin's first head. Returns the entries left."""
+    coin = derive(draw, halving)
+    for row in range(size):
+        counts[row, 0] -= trailing_zeros(derive(coin, np.uint64(entries[row, HASH])))
+    return sweep(index, entries, counts, size)
