@@ -68,9 +68,9 @@ class KCenter(Synopsis):
         k, row = self.settings.k, 0
         while row < len(points):
             if self._size == len(self._radii):
-                room = min(2 * self._size + 16, k + 1)
-                self._centres = np.resize(self._centres, (room, points.shape[1]))
-                self._radii = np.resize(self._radii, room)
+                room, width = min(self._size + 16, k + 1 - self._size), points.shape[1]
+                self._centres = np.append(self._centres, np.zeros(room * width)).reshape(-1, width)
+                self._radii = np.append(self._radii, np.zeros(room))
             state = self._centres, self._radii, self._size, self._reach
             row, self._size = _cluster(*state, points, radii, row)
             while self._size > k:
@@ -107,19 +107,19 @@ class KCenter(Synopsis):
         return list(self._centres[: self._size].tolist())
 
     def _save(self) -> Iterable[Part]:
-        return self._reach, self._lower, self._radii[: self._size], self._centres[: self._size]
+        centres, radii = self._centres[: self._size], self._radii[: self._size]
+        return self._reach, self._lower, centres.shape[1], radii, centres
 
     def _load(self, parts: Parts) -> None:
         self._reach, self._lower = parts.number(), parts.number()
-        self._radii, numbers = parts.array(np.float64), parts.array(np.float64)
+        width, self._radii = parts.integer(most=MAX_DIMENSIONS), parts.array(np.float64)
         self._size = size = len(self._radii)
+        self._centres = parts.array(np.float64, size * width).reshape(size, width)
         require(min(1, self.events) <= size <= min(self.settings.k, self.events), "up to k centres")
-        width = self.settings.dimensions or len(numbers) // max(size, 1)
-        require(len(numbers) == size * width >= size, "centres of one dimension")
-        require(np.isfinite(numbers).all() and math.isfinite(self._lower), "finite numbers")
-        require(self._reach >= 0 <= self._lower and (self._radii >= 0).all(), "distances")
-        if size:
-            self._centres = numbers.reshape(size, width)
+        expected = (self.settings.dimensions or max(width, 1)) if size else 0
+        require(width == expected, "centres of the set dimensions")
+        require(np.isfinite(self._centres).all() and math.isfinite(self._lower), "finite numbers")
+        require(self._reach >= 0 and self._lower >= 0 and (self._radii >= 0).all(), "distances")
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         return (

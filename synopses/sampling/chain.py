@@ -96,7 +96,7 @@ class ChainSample(WindowSample):
 
     def memory(self, key_bytes: int = 32) -> int:
         size: int = self.settings.size
-        members = 3 * size + 32  # a chain has fewer than e on average
+        members = 3 * size + 32  # a chain has fewer than 3 on average
         return (most_rows(members) + size) * (key_bytes + 48) + 16 * size
 
 

@@ -11,7 +11,7 @@ from synopses.answer import Answer, Measure
 from synopses.backlog import NO_KEYS, Backlogged, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import KEY, Input
-from synopses.compiled import Hashes, Integers, kernel
+from synopses.compiled import Hashes, Integers, inline, kernel
 from synopses.hashing import derive, mix
 from synopses.keys import Keys
 from synopses.recount import Recount
@@ -83,9 +83,8 @@ class KeySample(Backlogged):
         return max(len(self._sample.pairs), len(self._control.pairs))
 
     def _update(self, keys: Keys, fields: Keys) -> None:
-        priorities, pairs = _hash_pairs(keys.hashes, fields.hashes, self.seed)
-        rows = ((priorities < self._sample.bar) | (pairs < self._control.bar)).nonzero()[0]
-        if len(rows):
+        bars = np.uint64(self._sample.bar), np.uint64(self._control.bar)
+        if len(rows := _wanted(keys.hashes, fields.hashes, self.seed, *bars)):
             self._defer(keys[rows], fields[rows])
 
     def _apply(self, keys: Keys, fields: Keys) -> None:
@@ -175,11 +174,28 @@ class _AllPairs:
         return float((self._tally.sorted()[1] > 1).mean())
 
 
+@inline
+def _hash_pair(keys: Hashes, fields: Hashes, row: int, seed: int) -> tuple[np.uint64, np.uint64]:
+    """The priority of a row's key, and the hash of its pair."""
+    priority = derive(keys[row, 0], seed)
+    return priority, mix(priority ^ fields[row, 1])
+
+
+@kernel
+def _wanted(
+    keys: Hashes, fields: Hashes, seed: int, key_bar: np.uint64, pair_bar: np.uint64
+) -> Integers:
+    rows, size = np.empty(len(keys), np.int64), 0
+    for row in range(len(keys)):
+        priority, pair = _hash_pair(keys, fields, row, seed)
+        rows[size] = row
+        size += (priority < key_bar) | (pair < pair_bar)
+    return rows[:size]
+
+
 @kernel
 def _hash_pairs(keys: Hashes, fields: Hashes, seed: int) -> tuple[Hashes, Hashes]:
-    """For each row, the priority of its key and the hash of its pair."""
     priorities, pairs = np.empty(len(keys), np.uint64), np.empty(len(keys), np.uint64)
     for row in range(len(keys)):
-        priorities[row] = derive(keys[row, 0], seed)
-        pairs[row] = mix(priorities[row] ^ fields[row, 1])
+        priorities[row], pairs[row] = _hash_pair(keys, fields, row, seed)
     return priorities, pairs
