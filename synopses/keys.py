@@ -73,7 +73,7 @@ class Keys:
         self._hashes = hashes
 
     @classmethod
-    def of(cls, values: Iterable[Any] = ()) -> "Keys":
+    def of(cls, values: "Iterable[Any] | Keys" = ()) -> "Keys":
         """Keys from a list, a numpy array or an Arrow array."""
         if isinstance(values, Keys):
             return values

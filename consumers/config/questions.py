@@ -1,0 +1,65 @@
+"""Questions for `ask`: as people type them, and which synopses they are for."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from consumers.config.model import Question, SynopsisConfig
+from consumers.errors import UserError
+from synopses import QuestionError, Synopsis
+from synopses.errors import unknown
+from synopses.keys import key_text
+
+# Asked of two groups of one synopsis rather than of each group.
+COMPARISON = frozenset({"group", "with"})
+
+Selection = dict[SynopsisConfig, tuple[Question, ...]]
+
+
+def parse_question(text: str) -> Question:
+    """A comma starts a new key only where `name=` follows it.
+
+    >>> parse_question("from=a,b,to=c")
+    {'from': 'a,b', 'to': 'c'}
+    """
+    pairs = [pair.partition("=") for pair in re.split(r",\s*(?=[a-z_]+=)", key_text(text))]
+    question = {key.strip(): value for key, equals, value in pairs if equals}
+    if len(question) != len(pairs):
+        raise UserError(f'cannot read the question "{text}"; write KEY=VALUE, as in q=0.999')
+    return question
+
+
+def check_question(question: Question, prototype: Synopsis, grouped: bool) -> None:
+    """Raises QuestionError unless a synopsis like `prototype` can answer."""
+    if question.keys() != COMPARISON:
+        prototype.ask(question)
+    elif grouped:
+        prototype.compare(prototype)
+    else:
+        raise QuestionError("group and with compare two groups, so the synopsis needs `by`")
+
+
+def select(
+    synopses: Mapping[str, SynopsisConfig], name: str | None = None, asked: Sequence[str] = ()
+) -> Selection:
+    """The named synopsis or all, each with its standing questions and those asked that it takes."""
+    if name is not None and name not in synopses:
+        raise UserError(unknown("synopsis", name, synopses))
+    chosen = {each: each.questions for each in synopses.values() if name in (None, each.name)}
+    for text in asked:
+        question, refusals = parse_question(text), {}
+        for each in chosen:
+            try:
+                check_question(question, each.prototype, bool(each.by))
+                chosen[each] += (question,)
+            except QuestionError as error:
+                refusals[each] = f"{each.name}: {error}"
+        if len(refusals) == len(chosen):
+            near = [
+                why
+                for each, why in refusals.items()
+                if question.keys() & {*each.prototype.question}
+            ]
+            raise UserError(
+                f'no synopsis answers "{text}" ({"; ".join(near or refusals.values())})'
+            )
+    return chosen

@@ -1,0 +1,134 @@
+"""Checks one entry under `synopses:`."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import synopses
+from consumers.config.document import Node
+from consumers.config.keys import StreamKeys, SynopsisKeys, WindowKeys
+from consumers.config.model import Question, SynopsisConfig
+from consumers.config.paths import parse_path
+from consumers.config.questions import check_question
+from consumers.config.where import Condition, parse_where
+from consumers.config.windows import ALL, Window, build_window
+from synopses import Input, QuestionError, SettingsError, Synopsis
+from synopses.errors import unknown
+from synopses.keys import key_text
+
+# The service sets the first four; Prometheus gives the last two a meaning of its own.
+_RESERVED_LABELS = frozenset({"pipeline", "synopsis", "window", "with", "le", "quantile"})
+
+
+def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float) -> SynopsisConfig:
+    given = node.mapping()
+    common = SynopsisKeys.__struct_fields__
+    if "kind" not in given:
+        node.fail("kind is required, such as `kind: distinct`")
+    keys = node.parse(SynopsisKeys, {key: given[key] for key in common if key in given})
+    try:
+        cls = synopses.find(keys.kind, keys.algorithm)
+    except SettingsError as error:
+        node.refuse(error)
+    inputs = [each.name for each in cls.inputs if each.type != "draw"]
+    settings = cls.Settings.__struct_encode_fields__
+    for key in given:
+        if key not in (allowed := (*common, *inputs, *settings)):
+            node[key].fail(unknown(f"key of {cls.kind} ({cls.algorithm})", key, allowed))
+
+    fields = tuple(_fields(node, each) for each in cls.inputs)
+    values = {key: given[key] for key in settings if key in given}
+    for each, paths in zip(cls.inputs, fields, strict=True):
+        if each.type == "point" and "dimensions" in settings:
+            values["dimensions"] = len(paths)
+    try:
+        prototype = cls(**values)
+    except SettingsError as error:
+        node.refuse(error)
+
+    by = _labels(node["by"], prototype)
+    return SynopsisConfig(
+        name=name,
+        prototype=prototype,
+        fields=fields,
+        by=by,
+        max_groups=keys.max_groups,
+        where=checked_where(node["where"]),
+        windows=_windows(node["windows"], stream.timezone),
+        questions=tuple(_question(each, prototype, bool(by)) for each in node["ask"].each()),
+        confidence=keys.confidence or confidence,
+        backfill=keys.backfill,
+        clock=(stream.time, stream.time_format, stream.timezone),
+    )
+
+
+def checked_path(node: Node) -> str:
+    if isinstance(node.value, bool) or not isinstance(node.value, str | int):
+        node.fail("expected the name of one field, such as user.id")
+    try:
+        parse_path(str(node.value))
+    except ValueError as error:
+        node.fail(str(error))
+    return str(node.value)
+
+
+def checked_where(node: Node) -> tuple[Condition, ...]:
+    try:
+        return parse_where(node.value or {})
+    except ValueError as error:
+        node.fail(f"where: {error}")
+
+
+def _fields(node: Node, column: Input) -> tuple[str, ...]:
+    if column.type == "draw":
+        return ()
+    given = node[column.name]
+    if not given.each() and not column.optional:
+        node.fail(f"{column.name} is required: say what to read, such as `{column.name}: user.id`")
+    if column.type == "point" or given.value is None:
+        return tuple(map(checked_path, given.each()))
+    return (checked_path(given),)
+
+
+def _labels(node: Node, prototype: Synopsis) -> dict[str, str]:
+    taken = _RESERVED_LABELS.union(*(measure.labels for measure in prototype.measures))
+    labels: dict[str, str] = {}
+    for entry in node.each():
+        if isinstance(entry.value, Mapping):
+            pairs = [(label, checked_path(entry[label])) for label in entry.value]
+        else:
+            label = re.sub(r"[^A-Za-z0-9]+", "_", checked_path(entry)).strip("_")
+            pairs = [(f"_{label}" if label[:1].isdigit() else label, entry.value)]
+        for label, path in pairs:
+            way_out = f"name it yourself, as in `by: {{my_label: {path}}}`"
+            if not re.fullmatch(r"(?!__)[A-Za-z_][A-Za-z0-9_]*", label):
+                entry.fail(f'"{label or path}" cannot be a Prometheus label; {way_out}')
+            if label in taken or label in labels:
+                entry.fail(f'the label "{label}" is already in use; {way_out}')
+            labels[label] = path
+    return labels
+
+
+def _windows(node: Node, zone: str | None) -> tuple[Window, ...]:
+    windows: dict[str, Window] = {}
+    for entry in node.each():
+        is_mapping = isinstance(entry.value, Mapping)
+        keys = entry.parse(WindowKeys) if is_mapping else WindowKeys(size=str(entry.value))
+        try:
+            window = ALL if entry.value == ALL.name else build_window(keys, zone)
+        except ValueError as error:
+            entry.fail(f"windows: {error}")
+        if window.name in windows:
+            entry.fail(f'two windows are called "{window.name}"; give one a `name`')
+        windows[window.name] = window
+    return tuple(windows.values()) or (ALL,)
+
+
+def _question(node: Node, prototype: Synopsis, grouped: bool) -> Question:
+    given: dict[str, Any] = node.mapping()
+    try:
+        question = {key: key_text(value) for key, value in given.items()}
+        check_question(question, prototype, grouped)
+    except (QuestionError, TypeError) as error:
+        node.fail(f"ask: {error}")
+    return question
