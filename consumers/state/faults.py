@@ -1,0 +1,72 @@
+"""Tells people about bad messages and about fields that never occur."""
+
+from difflib import get_close_matches
+
+import numpy as np
+
+from consumers.config import StreamConfig
+from consumers.logs import Throttle, log
+from consumers.state.batch import MISSING, Batch
+from synopses.compiled import Flags
+
+_MAX_NAMES = 2000
+_SURVEYS = 5
+
+
+class FaultLog:
+    """Logs each sort of fault at a bounded rate, with the place of its first message."""
+
+    def __init__(self, stream: StreamConfig) -> None:
+        self._stream = stream
+        self._throttle = Throttle()
+        clock = [stream.keys.time] if stream.timed and stream.keys.time else []
+        self._unseen = [*dict.fromkeys([*stream.paths, *clock])]
+        self._names: set[str] = set()
+        self._surveys = 0
+        self._called_out: set[str] = set()
+
+    def note(self, batch: Batch, place: str) -> None:
+        """`place` stands before an offset, as in "topic t, partition 0, offset"."""
+        table = batch.table
+
+        def warn(sort: tuple[str, str], rows: Flags, what: str) -> None:
+            if len(offsets := table.offsets[rows & batch.included]):
+                self._throttle.warn(sort, f"{place} {offsets[0]}: {what}", len(offsets))
+
+        for reason, indexes in table.rejected.items():
+            rows = np.zeros(len(table), np.bool_)
+            rows[indexes] = True
+            warn(("", reason), rows, f"message rejected: {reason}")
+        for synopsis in self._stream.synopses:
+            for path, reason, rows in batch.feed(synopsis).faults:
+                warn((path, reason), rows, f'field "{path}" skipped: {reason}')
+        if self._stream.timed:
+            for reason, rows in table.times().faults.items():
+                if reason != MISSING:
+                    hint = "it counts in no time window; see time_format and timezone"
+                    warn(("", reason), rows, f"{reason}: {hint}")
+
+        if self._unseen and batch.accepted.any():
+            self._unseen = [path for path in self._unseen if not table.occurs(path)]
+            self._surveys += 1
+            if self._unseen and self._surveys <= _SURVEYS:
+                self._names.update(table.names()[:_MAX_NAMES])
+
+    def never_seen(self) -> dict[str, str]:
+        """Each field that no accepted message has had, with the nearest real name or ""."""
+        return {path: self._nearest(path) for path in self._unseen} if self._surveys else {}
+
+    def _nearest(self, path: str) -> str:
+        names = {name.lower(): name for name in sorted(self._names)}
+        nested = [name for name in names if name.endswith(f".{path.lower()}")]
+        close = nested or get_close_matches(path.lower(), names, n=1, cutoff=0.5)
+        return names[close[0]] if close else ""
+
+    def call_out(self) -> None:
+        """Warns once about each field that has not occurred so far."""
+        for path in self._unseen if self._surveys else ():
+            if path not in self._called_out:
+                self._called_out.add(path)
+                nearest = self._nearest(path)
+                hint = f'; did you mean "{nearest}"?' if nearest else ""
+                log.warning('the field "%s" has not occurred in any message%s', path, hint)

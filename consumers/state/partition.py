@@ -1,0 +1,108 @@
+"""The state of one partition: the one path by which events reach synopses."""
+
+from collections.abc import Callable
+
+import numpy as np
+from msgspec.structs import replace
+
+from consumers.config import StreamConfig, TrackConfig
+from consumers.decode import Table
+from consumers.state.batch import Batch
+from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
+from consumers.state.track import Track
+from synopses import Keys
+from synopses.compiled import Flags, Integers
+
+
+class PartitionState:
+    """A function of the partition's messages: batch sizes, saving and loading do not change it.
+
+    A track that the checkpoint lacks starts at its next offset, or at `earliest` to backfill.
+    Tracks that the stream does not know are carried along untouched.
+    """
+
+    def __init__(
+        self, stream: StreamConfig, partition: Partition, stored: Checkpoint, earliest: int = 0
+    ) -> None:
+        self.stream = stream
+        self.partition = partition
+        self.head = replace(stored.head, rejected=dict(stored.head.rejected))
+        self.tracks = [
+            Track(
+                config,
+                stream.max_future,
+                stored.head.tracks.get(config.id) or self._new_track(config, earliest),
+                stored.pages,
+            )
+            for config in stream.tracks
+        ]
+        known = {config.id for config in stream.tracks}
+        self.head.tracks = {key: each for key, each in self.head.tracks.items() if key not in known}
+        self._carried = {name: stored.pages[name] for name in self.head.page_names()}
+        name = f"{partition.topic} {partition.number} {self.head.recreated}"
+        self._origin = int(Keys.of([name]).hashes[0, 0])
+
+    @classmethod
+    def new(cls, stream: StreamConfig, partition: Partition) -> "PartitionState":
+        return cls(stream, partition, Checkpoint(Head(first_offset=0, next_offset=0), {}))
+
+    def _new_track(self, config: TrackConfig, earliest: int) -> TrackHead:
+        head = self.head
+        offset = min(earliest, head.next_offset) if config.synopsis.backfill else head.next_offset
+        whole = offset <= head.first_offset and not head.recreated
+        if whole and (config.synopsis.backfill or self.stream.keys.start == "earliest"):
+            return TrackHead(first_offset=offset, next_offset=offset)
+        return TrackHead(first_offset=offset, next_offset=offset, since=PENDING)
+
+    def _running(self) -> list[TrackHead]:
+        return [track.head for track in self.tracks if not track.head.failure]
+
+    @property
+    def resume_offset(self) -> int:
+        """The first offset that some track still needs."""
+        return min([self.head.next_offset, *(head.next_offset for head in self._running())])
+
+    def batch(self, table: Table, now: int, included: Flags | None = None) -> Batch:
+        return Batch(table, self._origin, now, included)
+
+    def update(self, batch: Batch) -> None:
+        """Takes the next messages. Each track leaves out those that it has had."""
+        for track in self.tracks:
+            track.update(batch)
+        table, fresh = batch.table, batch.since(self.head.next_offset)
+        self.head.read += int(np.count_nonzero(fresh.included))
+        for reason, rows in table.rejected.items():
+            if count := int(np.count_nonzero(fresh.included[rows])):
+                self.head.rejected[reason] = self.head.rejected.get(reason, 0) + count
+        self.head.next_offset = max(self.head.next_offset, int(table.offsets[-1]) + 1)
+
+    def advance(self, offset: int) -> None:
+        """Notes that no message is left before `offset`: the rest were transaction markers."""
+        self.head.next_offset = max(self.head.next_offset, offset)
+        for head in self._running():
+            head.next_offset = max(head.next_offset, offset)
+
+    def skip_to(self, offset: int) -> None:
+        """Notes that Kafka deleted everything before `offset`."""
+        self.head.gap += max(offset - self.head.next_offset, 0)
+        for head in self._running():
+            if head.next_offset < offset:
+                head.gap += offset - head.next_offset
+                head.gap_until = PENDING
+        self.advance(offset)
+
+    def stamp(self, offsets: Integers, time_of: Callable[[int], int]) -> None:
+        """Dates the tracks that start, or go on after a gap, with one of these messages."""
+        for head in self._running():
+            if PENDING in (head.since, head.gap_until) and head.next_offset <= offsets[-1]:
+                time = time_of(int(np.searchsorted(offsets, head.next_offset)))
+                head.since = time if head.since == PENDING else head.since
+                head.gap_until = time if head.gap_until == PENDING else head.gap_until
+
+    def checkpoint(self) -> Checkpoint:
+        tracks = self.head.tracks | {track.config.id: track.checkpoint() for track in self.tracks}
+        pages = dict(self._carried)
+        for track in self.tracks:
+            pages |= track.pages
+        rejected = dict(sorted(self.head.rejected.items()))
+        return Checkpoint(replace(self.head, tracks=tracks, rejected=rejected), pages)

@@ -1,0 +1,95 @@
+"""The shape in which `query`, `scan` and the API give answers."""
+
+import math
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from consumers.config.windows import moment
+
+OVERFLOW = "__overflow__"
+
+
+class Scoped(Struct, kw_only=True, omit_defaults=True):
+    """`start` and `end` are the span of a time window; `since` says when a late starter began."""
+
+    synopsis: str
+    window: str
+    labels: dict[str, str]
+    start: str | None = None
+    end: str | None = None
+    since: str | None = None
+    note: str | None = None
+
+
+class Row(Struct, kw_only=True, omit_defaults=True):
+    """One answer. Null is a number that is not known, and `note` says what voided a bound."""
+
+    synopsis: str
+    window: str
+    measure: str
+    labels: dict[str, str]
+    value: int | float | None
+    lower: int | float | None
+    upper: int | float | None
+    confidence: float | None
+    start: str | None = None
+    end: str | None = None
+    since: str | None = None
+    note: str | None = None
+
+
+class Items(Scoped, kw_only=True, omit_defaults=True):
+    """What a synopsis holds that is no number, such as a sample."""
+
+    values: list[Any]
+
+
+class Skipped(Struct):
+    """Accepted events that one window of one synopsis did not take."""
+
+    synopsis: str
+    window: str
+    reason: str
+    events: int
+
+
+class Report(Struct, kw_only=True, omit_defaults=True):
+    """`read` counts every message, the rejected ones too."""
+
+    read: int
+    rejected: dict[str, int]
+    answers: list[Row]
+    items: list[Items]
+    skipped: list[Skipped]
+    problems: list[str] = []
+    stale_seconds: float | None = None  # only while the server cannot reach Redis
+
+    def to_json(self) -> bytes:
+        return msgspec.json.encode(self)  # infinities become null
+
+
+def group_label(value: str) -> str:
+    """A value of `by` as a label: one that looks like the overflow group gains an underscore."""
+    return (
+        f"{value}_"
+        if value.startswith(OVERFLOW) and not value[len(OVERFLOW) :].strip("_")
+        else value
+    )
+
+
+def iso(time: int) -> str:
+    """Epoch milliseconds in ISO 8601.
+
+    >>> iso(86_400_000), iso(1500)
+    ('1970-01-02T00:00:00Z', '1970-01-01T00:00:01.500Z')
+    """
+    precision = "milliseconds" if time % 1000 else "seconds"
+    return moment(time).isoformat(timespec=precision).replace("+00:00", "Z")
+
+
+def plain(number: Any) -> int | float | None:
+    """A Python number, whatever a plug-in gave; None for NaN."""
+    number = number.item() if hasattr(number, "item") else number
+    return None if number is None or (isinstance(number, float) and math.isnan(number)) else number
