@@ -1,0 +1,120 @@
+"""The right to write one partition's checkpoint, until someone else claims it."""
+
+import os
+import secrets
+import socket
+from itertools import chain
+
+from consumers.errors import UserError
+from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
+from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
+from synopses import DamagedError, VersionError
+
+# KEYS: the partition. ARGV: owner, previous and new sequence number, head, the number of pages to
+# delete, their names, then name and bytes of each new page. The first line makes a full Redis
+# refuse the script before it starts, so that it never stops halfway.
+_SAVE = """#!lua
+local owner, sequence = unpack(redis.call('HMGET', KEYS[1], 'owner', 'sequence'))
+if owner ~= ARGV[1] then return 0 end
+if sequence == ARGV[3] then return 1 end
+if (sequence or '') ~= ARGV[2] then return 0 end
+local deletions = 5 + tonumber(ARGV[5])
+for i = 6, deletions do redis.call('HDEL', KEYS[1], ARGV[i]) end
+for i = deletions + 1, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
+redis.call('HSET', KEYS[1], 'sequence', ARGV[3], 'head', ARGV[4])
+return 1
+"""
+
+
+class RefusedError(Exception):
+    """Someone else claimed the partition, or Redis no longer holds what was last saved."""
+
+
+class Lease:
+    """Claims a partition with a random token, and loads it.
+
+    A save goes through only if both that token and the previous sequence number still stand. The
+    first stops a zombie; the second stops a write onto a Redis that has rolled back. `stored` is
+    None if there was no usable head, and then `damage` says if there was an unusable one.
+    """
+
+    def __init__(self, store: Store, partition: Partition) -> None:
+        self._store = store
+        self._key = store.key(partition)
+        self._token = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(8)}".encode()
+        self._unconfirmed: Checkpoint | None = None
+        self._checks = 0
+        self.stored: Checkpoint | None = None
+        self.damage: str | None = None
+        try:
+            with store.redis() as client:
+                self._read_head(client.hget(self._key, HEAD))  # a newer one must stay unclaimed
+                client.hset(self._key, OWNER, self._token)
+                fields: dict[bytes, bytes] = client.hgetall(self._key)
+            if fields.pop(OWNER, None) != self._token:
+                raise RefusedError
+            self._sequence = fields.pop(SEQUENCE, b"")
+            self._head = fields.pop(HEAD, None)
+            head = self._read_head(self._head)
+        except VersionError as error:
+            raise UserError(f"the checkpoint of {partition} is left as it is: {error}") from None
+        self._strays = {name for name, page in fields.items() if page_name(page) != name}
+        self._in_redis = fields.keys() - self._strays
+        if head:
+            self.stored = Checkpoint(head, {name: fields[name] for name in self._in_redis})
+
+    def _read_head(self, data: bytes | None) -> Head | None:
+        try:
+            return None if data is None else Head.from_bytes(data)
+        except DamagedError as error:
+            self.damage = str(error)
+            return None
+
+    def save(self, checkpoint: Checkpoint) -> int:
+        """Writes state and offsets at once; returns the bytes sent. Raises RefusedError.
+
+        After an UnavailableError nobody knows if the write arrived, so the next call sends that
+        same write again first, which is harmless.
+        """
+        sent = self._write(self._unconfirmed) if self._unconfirmed else 0
+        return sent + self._write(checkpoint)
+
+    def _write(self, checkpoint: Checkpoint) -> int:
+        self._unconfirmed = checkpoint
+        head = checkpoint.head.to_bytes()
+        new = {name: page for name, page in checkpoint.pages.items() if name not in self._in_redis}
+        old = (self._in_redis | self._strays) - checkpoint.pages.keys()
+        sequence = b"%d" % (int(self._sequence) + 1 if self._sequence.isdigit() else 1)
+        arguments = [self._token, self._sequence, sequence, head, len(old), *old]
+        with self._store.redis() as client:
+            if not client.eval(_SAVE, 1, self._key, *arguments, *chain(*new.items())):
+                raise RefusedError
+        self.stored, self._unconfirmed = checkpoint, None
+        self._sequence, self._head = sequence, head
+        self._in_redis, self._strays = set(checkpoint.pages), set()
+        return len(head) + sum(map(len, new.values()))
+
+    @property
+    def in_doubt(self) -> bool:
+        return self._unconfirmed is not None
+
+    def intact(self) -> bool:
+        """Reads back the head, the number of pages and one page in turn. Raises RefusedError.
+
+        If something is amiss, the next save writes every page again.
+        """
+        self._checks += 1
+        names = sorted(self._in_redis)
+        sample = [names[self._checks % len(names)]] if names else []
+        with self._store.redis() as client:
+            batch = client.pipeline(transaction=False)
+            batch.hmget(self._key, OWNER, SEQUENCE, HEAD, *sample).hlen(self._key)
+            (owner, sequence, head, *pages), size = batch.execute()
+            if (owner, sequence) != (self._token, self._sequence):
+                raise RefusedError
+            found = [page_name(page or b"") for page in pages]
+            if (head, found, size) == (self._head, sample, len(names) + 3):
+                return True
+            self._strays = set(client.hkeys(self._key)) - {OWNER, SEQUENCE, HEAD}
+        self._in_redis = set()
+        return False

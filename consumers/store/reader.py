@@ -1,0 +1,84 @@
+"""Reads a pipeline's checkpoints, fetching only the pages that it does not have yet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from consumers.errors import UnavailableError
+from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
+from consumers.state.coverage import Snapshot
+from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
+from synopses import SynopsisError
+
+_ATTEMPTS = 20
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What Redis holds for one partition: a checkpoint that is whole, or the reason for none."""
+
+    version: tuple[bytes | None, bytes | None]  # owner and sequence number
+    checkpoint: Checkpoint | None = None
+    problem: str = ""
+
+    @property
+    def owner(self) -> str | None:
+        """The host and process id of whoever claimed it last."""
+        return (
+            ":".join(self.version[0].decode(errors="replace").split()[:2])
+            if self.version[0]
+            else None
+        )
+
+
+class Reader:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.partitions: dict[Partition, Stored] = {}
+        self._snapshot = Snapshot({})
+
+    def read(self) -> Snapshot:
+        """The same object as last time if nothing changed. Raises UnavailableError."""
+        # Partitions seen before stay expected, so that an emptied Redis is not an empty topic.
+        partitions = sorted({*self._store.partitions(), *self.partitions})
+        with self._store.redis() as client:
+            batch = client.pipeline(transaction=False)
+            for partition in partitions:
+                batch.hmget(self._store.key(partition), OWNER, SEQUENCE)
+            found = {
+                partition: self._fetch(client, partition, tuple(version))
+                for partition, version in zip(partitions, batch.execute(), strict=True)
+            }
+        if any(stored is not self.partitions.get(key) for key, stored in found.items()):
+            self.partitions = found
+            self._snapshot = Snapshot(
+                {key: stored.checkpoint for key, stored in found.items() if stored.checkpoint},
+                {key: stored.problem for key, stored in found.items() if stored.problem},
+            )
+        return self._snapshot
+
+    def _fetch(self, client: Any, partition: Partition, version: tuple[Any, ...]) -> Stored:
+        known = self.partitions.get(partition)
+        if known and known.version == version:
+            return known
+        pages = dict(known.checkpoint.pages) if known and known.checkpoint else {}
+        wanted: Iterable[bytes] = ()
+        for _ in range(_ATTEMPTS):  # a save between two reads replaces the pages that we wanted
+            owner, sequence, data, *fetched = client.hmget(
+                self._store.key(partition), OWNER, SEQUENCE, HEAD, *wanted
+            )
+            if data is None:
+                return Stored((owner, sequence), problem="it has no checkpoint")
+            try:
+                head = Head.from_bytes(data)
+            except SynopsisError as error:
+                return Stored((owner, sequence), problem=f"its checkpoint is unreadable: {error}")
+            pages |= {page_name(page): page for page in fetched if page}
+            names = head.page_names()
+            lacking = names - pages.keys()
+            if not lacking:
+                return Stored((owner, sequence), Checkpoint(head, {n: pages[n] for n in names}))
+            if not lacking.isdisjoint(wanted):
+                return Stored((owner, sequence), problem="a page of its checkpoint is damaged")
+            wanted = lacking
+        raise UnavailableError(f"the checkpoint of {partition} changes faster than it can be read")

@@ -1,0 +1,78 @@
+"""How each partition's checkpoint stands, for `synopses status` and the API."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from consumers.config import Config
+from consumers.state.checkpoint import Partition
+from consumers.state.report import iso
+from consumers.store.reader import Stored
+
+
+class PartitionStatus(Struct, kw_only=True):
+    """`owner` is whoever claimed it last. `lag` is as of the checkpoint unless Kafka was asked."""
+
+    topic: str
+    partition: int
+    owner: str | None
+    next_offset: int | None = None
+    lag: int | None = None
+    read: int = 0
+    saved_at: str | None = None
+    bytes: int = 0
+    problems: list[str] = []
+
+
+class Orphan(Struct):
+    """State that this config does not use: its synopsis was removed or reshaped."""
+
+    id: str
+    partitions: int
+    bytes: int
+
+
+def partition_status(config: Config, partition: Partition, stored: Stored) -> PartitionStatus:
+    status = PartitionStatus(topic=partition.topic, partition=partition.number, owner=stored.owner)
+    if not stored.checkpoint:
+        status.problems.append(stored.problem)
+        return status
+    head = stored.checkpoint.head
+    status.next_offset, status.read = head.next_offset, head.read
+    status.lag = head.end_offset - head.next_offset
+    status.saved_at = iso(head.saved_at)
+    status.bytes = sum(map(len, stored.checkpoint.pages.values()))
+    if head.gap:
+        status.problems.append(f"Kafka deleted {head.gap:,} offsets before they were read")
+    if head.lost_at:
+        status.problems.append(f"state was lost and rebuilt from Kafka at {iso(head.lost_at)}")
+    if head.recreated:
+        status.problems.append("the topic was deleted and made anew")
+    stream = config.stream_of(partition.topic)
+    for track in stream.tracks if stream else ():
+        saved = head.tracks.get(track.id)
+        if saved and saved.failure:
+            status.problems.append(f'synopsis "{track.synopsis.name}" failed: {saved.failure}')
+        elif saved and saved.next_offset < head.next_offset:
+            status.problems.append(f'synopsis "{track.synopsis.name}" is catching up')
+    status.problems = list(dict.fromkeys(status.problems))
+    return status
+
+
+def orphaned_tracks(config: Config, partition: Partition, stored: Stored) -> set[str]:
+    stream = config.stream_of(partition.topic)
+    used = {track.id for track in stream.tracks} if stream else set()
+    return stored.checkpoint.head.tracks.keys() - used if stored.checkpoint else set()
+
+
+def orphans(config: Config, partitions: Mapping[Partition, Stored]) -> list[Orphan]:
+    counts: Counter[str] = Counter()
+    sizes: Counter[str] = Counter()
+    for partition, stored in partitions.items():
+        for track_id in orphaned_tracks(config, partition, stored):
+            assert stored.checkpoint
+            names = stored.checkpoint.head.tracks[track_id].page_names()
+            counts[track_id] += 1
+            sizes[track_id] += sum(len(stored.checkpoint.pages[name]) for name in names)
+    return [Orphan(track_id, counts[track_id], sizes[track_id]) for track_id in sorted(counts)]
