@@ -1,0 +1,156 @@
+"""Every command and its options. Each imports its work when called, so that --help is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from consumers import logs
+
+if TYPE_CHECKING:
+    from consumers.config import Config
+
+DEFAULT_ADDRESS = "127.0.0.1:9464"
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="The pipeline's YAML file.")]
+Name = Annotated[str | None, Argument(metavar="[SYNOPSIS]", help="Only this synopsis.")]
+Listen = Annotated[str, Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
+MayListen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
+Ask = Annotated[list[str] | None, Option(metavar="K=V,K=V", help="A question, such as q=0.999.")]
+At = Annotated[str | None, Option(metavar="TIME", help="Answer windows for this time.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+Format = Annotated[LogFormat, Option(envvar="SYNOPSES_LOG_FORMAT", help="How logs are written.")]
+Level = Annotated[LogLevel, Option(envvar="SYNOPSES_LOG_LEVEL", help="The least level to log.")]
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _load(path: Path) -> "Config":
+    from consumers.config import load
+
+    return load(path)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"kafka-synopses {version('kafka-synopses')}")
+        raise typer.Exit
+
+
+@app.callback()
+def synopses(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Distinct counts, hot keys, quantiles and samples of Kafka topics, with error bounds."""
+    logs.configure()
+
+
+@app.command()
+def demo(
+    listen: MayListen = None,
+    seconds: Annotated[float | None, Option(min=0, help="Stop after answering this long.")] = None,
+) -> None:
+    """Run the whole pipeline on a built-in broker and store."""
+    from consumers.cli import demo
+
+    demo.run(listen, seconds)
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    listen: Listen = DEFAULT_ADDRESS,
+    log_format: Format = LogFormat.TEXT,
+    log_level: Level = LogLevel.INFO,
+) -> None:
+    """Run a worker and the server in one process."""
+    _service(config, listen, log_format, log_level, work=True, serve=True)
+
+
+@app.command()
+def worker(
+    config: ConfigFile,
+    listen: MayListen = None,
+    log_format: Format = LogFormat.TEXT,
+    log_level: Level = LogLevel.INFO,
+) -> None:
+    """Consume and checkpoint. Start several to scale out."""
+    _service(config, listen, log_format, log_level, work=True, serve=False)
+
+
+@app.command()
+def serve(
+    config: ConfigFile,
+    listen: Listen = DEFAULT_ADDRESS,
+    log_format: Format = LogFormat.TEXT,
+    log_level: Level = LogLevel.INFO,
+) -> None:
+    """Merge the checkpoints; serve metrics, API and status page."""
+    _service(config, listen, log_format, log_level, work=False, serve=True)
+
+
+def _service(
+    path: Path, listen: str | None, log_format: LogFormat, level: LogLevel, work: bool, serve: bool
+) -> None:
+    from consumers.cli.signals import stop_on_signals
+
+    logs.configure(level, as_json=log_format is LogFormat.JSON)
+    stop = stop_on_signals()
+    from consumers.cli.service import Service
+
+    with Service(_load(path), listen, work, serve) as service:
+        service.run(stop)
+
+
+@app.command()
+def query(
+    config: ConfigFile, synopsis: Name = None, ask: Ask = None, at: At = None, json: Json = False
+) -> None:
+    """Print the answers in the checkpoints."""
+    from consumers.cli import query
+
+    query.run(_load(config), synopsis, ask or [], at, json)
+
+
+@app.command()
+def scan(
+    config: ConfigFile,
+    file: Annotated[str, Argument(metavar="FILE", help="The events; - is standard input.")],
+    partitions: Annotated[
+        int, Option(min=1, max=4096, help="Deal the rows to this many states.")
+    ] = 1,
+    ask: Ask = None,
+    at: At = None,
+    json: Json = False,
+) -> None:
+    """Run the first stream's synopses over a file."""
+    from consumers.cli import scan
+
+    scan.run(_load(config), file, partitions, ask or [], at, json)
+
+
+@app.command()
+def check(config: ConfigFile, json: Json = False) -> None:
+    """Validate a config; print guarantees and worst-case memory."""
+    from consumers.cli import check
+
+    check.run(_load(config), json)

@@ -1,0 +1,98 @@
+"""`synopses demo`: the real worker and server, on a built-in broker and store."""
+
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from confluent_kafka import Producer
+from rich.console import Group, RenderableType
+from rich.live import Live
+
+from consumers import logs
+from consumers.cli import events
+from consumers.cli.app import DEFAULT_ADDRESS
+from consumers.cli.service import Service
+from consumers.cli.signals import stop_on_signals
+from consumers.cli.tables import bounds, console, labels, number, table, text
+from consumers.config import load
+from consumers.errors import UserError
+from consumers.serve.listener import bind
+from consumers.state.report import Report
+
+_EVENTS_A_SECOND = 3000
+_SECONDS_BETWEEN_PRINTS = 5  # when the output is no terminal
+
+
+def run(listen: str | None, seconds: float | None) -> None:
+    logs.configure("error")
+    stop = stop_on_signals()
+    producer = Producer(
+        {"test.mock.num.brokers": 1, "log_level": 0, "sticky.partitioning.linger.ms": 0}
+    )
+    [broker] = producer.list_topics(events.TOPIC, timeout=10).brokers.values()
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        config = replace(
+            load(Path(__file__).with_name("demo.yaml")),
+            kafka={"bootstrap.servers": f"{broker.host}:{broker.port}"},
+            data_dir=Path(folder),
+        )
+        service = stack.enter_context(
+            Service(config, listen or _free_address(), work=True, serve=True)
+        )
+        for target, arguments in (
+            (events.produce, (producer, _EVENTS_A_SECOND, stop)),
+            (_show, (service, seconds, stop)),
+        ):
+            thread = threading.Thread(target=target, args=arguments)
+            thread.start()
+            stack.callback(thread.join)
+        service.run(stop)
+
+
+def _free_address() -> str:
+    try:
+        bind(DEFAULT_ADDRESS).close()
+    except UserError:
+        return "127.0.0.1:0"
+    return DEFAULT_ADDRESS
+
+
+def _show(service: Service, seconds: float | None, stop: threading.Event) -> None:
+    output = console()
+    output.print(text(f"Status page {service.url}/   Metrics {service.url}/metrics   Ctrl-C stops"))
+    waiting = text("Starting. The first run compiles the inner loops, which takes about a minute.")
+    began, printed = None, -_SECONDS_BETWEEN_PRINTS
+    try:
+        with Live(waiting, console=output) as live:
+            while not stop.wait(0.5):
+                view = service.server.view if service.server else None
+                if not view or not view.report.read:
+                    continue
+                began = began or time.monotonic()
+                elapsed = time.monotonic() - began
+                live.update(_render(view.report))
+                if seconds is not None and elapsed >= seconds:
+                    break
+                if not output.is_terminal and elapsed - printed >= _SECONDS_BETWEEN_PRINTS:
+                    printed = int(elapsed)
+                    output.print(_render(view.report), "")
+    finally:
+        stop.set()
+
+
+def _render(report: Report) -> RenderableType:
+    """One table that fits a small terminal."""
+    rows = [
+        (row.synopsis, row.window, row.measure, labels(row.labels), number(row.value), bounds(row))
+        for row in report.answers
+        if row.measure != "events" or row.labels
+    ]
+    return Group(
+        text(f"{report.read:,} messages read, {sum(report.rejected.values()):,} rejected", "bold"),
+        table(["synopsis", "window", "measure", "labels", ">value", ">bounds (99%)"], rows),
+        *(text(f"{each.synopsis}: {'  '.join(each.values)}") for each in report.items),
+    )

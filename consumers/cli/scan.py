@@ -1,0 +1,76 @@
+"""`synopses scan`: the worker's own decode-and-update path, over a file."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+
+from consumers import clock
+from consumers.cli.progress import progress_bar
+from consumers.cli.tables import print_report
+from consumers.config import Config, StreamConfig
+from consumers.config.questions import select
+from consumers.decode import Decoder, Table, read_file
+from consumers.logs import log
+from consumers.state.answers import Answerer
+from consumers.state.batch import Batch
+from consumers.state.checkpoint import Partition
+from consumers.state.coverage import Snapshot
+from consumers.state.faults import FaultLog
+from consumers.state.partition import PartitionState
+
+_TOPIC = "file"
+
+
+def run(
+    config: Config, file: str, partitions: int, asked: list[str], at: str | None, as_json: bool
+) -> None:
+    first = config.streams[0]
+    keys = structs.replace(first.keys, start="earliest")
+    stream = replace(first, keys=keys, topics=(_TOPIC,), pattern=None, routes=())
+    config = replace(config, streams=(stream,))
+    selection = select(config.synopses, None, asked)
+    moment = None if at is None else clock.parse_time(at, config.timezone)
+    if stream.timed and not stream.keys.time:
+        log.warning("a file has no Kafka timestamps, so time windows stay empty; set `time`")
+
+    decoder = Decoder(stream.keys, stream.paths, stream.timed)
+    size = Path(file).stat().st_size if Path(file).is_file() else None
+    with progress_bar("Scanning", size) as progress:
+        snapshot, newest = scan(stream, read_file(file, decoder, progress), partitions, file)
+    answerer = Answerer(config, snapshot, newest if moment is None else moment)
+    print_report(answerer.report(selection), as_json)
+
+
+def scan(
+    stream: StreamConfig, tables: Iterable[Table], partitions: int, file: str
+) -> tuple[Snapshot, int]:
+    """Deals the rows round-robin. Returns the checkpoints and the time of the newest event."""
+    states = [PartitionState.new(stream, Partition(_TOPIC, n)) for n in range(partitions)]
+    faults, now, rows = FaultLog(stream), clock.now(), 0
+    times: list[int] = []  # the newest so far, if there is one
+    for table in filter(len, tables):
+        dealt = np.arange(rows, rows + len(table)) % partitions
+        rows += len(table)
+        for number, state in enumerate(states):
+            batch = state.batch(table, now, dealt == number if partitions > 1 else None)
+            state.update(batch)
+        whole = Batch(table, 0, now) if partitions > 1 else batch
+        faults.note(whole, f"{file}, line")
+        if stream.timed:
+            times = sorted([*times, *_newest(whole, stream)])[-1:]
+    faults.call_out()
+    return Snapshot({state.partition: state.checkpoint() for state in states}), max(
+        times, default=now
+    )
+
+
+def _newest(batch: Batch, stream: StreamConfig) -> list[int]:
+    values = batch.table.times()
+    times = np.asarray(values.column)
+    valid = batch.accepted & (times <= batch.now + stream.max_future)
+    for rows in values.faults.values():
+        valid &= ~rows
+    return [int(times[valid].max())] if valid.any() else []

@@ -1,0 +1,154 @@
+"""Tables for people. Nothing from a message or a config is ever read as markup."""
+
+import json
+import math
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import msgspec
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from consumers.logs import printable
+from consumers.state.report import Items, Report, Row
+
+_WIDTH_IN_A_PIPE = 200
+_MOST_ITEMS = 10
+
+
+def console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_PIPE, highlight=False)
+
+
+def print_json(value: object) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+
+
+def text(value: str, style: str = "") -> Text:
+    return Text(printable(value), style=style)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """A heading that starts with ">" is for numbers. Columns that stay empty are left out."""
+    rows = list(rows)
+    used = [i for i in range(len(headings)) if not rows or any(row[i] for row in rows)]
+    columns = [
+        Column(headings[i][1:], justify="right", no_wrap=True)
+        if headings[i].startswith(">")
+        else Column(headings[i], overflow="fold")
+        for i in used
+    ]
+    result = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        result.add_row(*(text(row[i]) for i in used))
+    return result
+
+
+def number(value: float | None) -> str:
+    """
+    >>> [number(each) for each in (1234567, 1234.56, 0.012345, 1e30, None)]
+    ['1,234,567', '1,235', '0.01235', '1e+30', '?']
+    """
+    if value is None:
+        return "?"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return f"{value:,.0f}" if math.isfinite(value) and 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def size(count: float) -> str:
+    """
+    >>> size(999), size(16_400)
+    ('999 B', '16.4 kB')
+    """
+    power = min(int(math.log10(max(count, 1))) // 3, 5)
+    return (
+        f"{count / 1000**power:.{1 if power else 0}f} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+    )
+
+
+def labels(values: Mapping[str, str]) -> str:
+    return " ".join(f"{name}={value or json.dumps(value)}" for name, value in values.items())
+
+
+def bounds(row: Row) -> str:
+    if row.confidence == 1 and row.lower == row.upper:
+        return "exact"
+    if row.lower is None and row.upper is None:
+        return "unknown" if row.value is not None else ""
+    return f"{number(row.lower)} to {number(row.upper)}"
+
+
+def print_report(report: Report, as_json: bool) -> None:
+    if as_json:
+        print_json(report)
+    else:
+        console().print(render_report(report))
+
+
+def render_report(report: Report) -> RenderableType:
+    rejected = ", ".join(f"{count:,} {reason}" for reason, count in report.rejected.items())
+    parts: list[RenderableType] = [
+        text(
+            f"{report.read:,} messages read" + (f"; rejected: {rejected}" if rejected else ""),
+            "bold",
+        ),
+        *(text(problem, "yellow") for problem in report.problems),
+    ]
+    sections: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in report.answers:
+        sections[row.synopsis, row.window].append(row)
+    for each in report.skipped:  # a synopsis with `by` that skipped everything has no rows
+        sections.setdefault((each.synopsis, each.window), [])
+    for (synopsis, window), rows in sections.items():
+        parts += ["", *_section(report, synopsis, window, rows)]
+    return Group(*parts)
+
+
+def _section(
+    report: Report, synopsis: str, window: str, rows: list[Row]
+) -> Iterator[RenderableType]:
+    title = text(synopsis, "bold cyan") + text(f"  {window}")
+    if rows and rows[0].start:
+        title += text(f"  {rows[0].start} to {rows[0].end}", "dim")
+    if rows and rows[0].since:
+        title += text(f"  since {rows[0].since}", "yellow")
+    yield title
+    if rows:
+        yield table(
+            ["measure", "labels", ">value", ">bounds", ">confidence"],
+            [
+                (row.measure, labels(row.labels), number(row.value), bounds(row), _percent(row))
+                for row in rows
+            ],
+        )
+    for items in report.items:
+        if (items.synopsis, items.window) == (synopsis, window):
+            yield text(_items(items))
+    for note in dict.fromkeys(row.note for row in rows if row.note):
+        yield text(note, "yellow")
+    skipped = [
+        each for each in report.skipped if (each.synopsis, each.window) == (synopsis, window)
+    ]
+    if skipped:
+        yield text(
+            "skipped: " + ", ".join(f"{each.events:,} {each.reason}" for each in skipped), "dim"
+        )
+
+
+def _percent(row: Row) -> str:
+    return (
+        f"{100 * row.confidence:.6g}%"
+        if row.confidence and bounds(row) not in ("exact", "")
+        else ""
+    )
+
+
+def _items(items: Items) -> str:
+    shown = ", ".join(json.dumps(each, ensure_ascii=False) for each in items.values[:_MOST_ITEMS])
+    rest = len(items.values) - _MOST_ITEMS
+    more = f", and {rest:,} more (--json has all)" if rest > 0 else ""
+    return f"{labels(items.labels)} items: {shown or 'none'}{more}".lstrip()

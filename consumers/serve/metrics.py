@@ -1,0 +1,131 @@
+"""Every metric of the pipeline's health that the server reads from the checkpoints."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from prometheus_client import Metric
+
+from consumers.config import Config
+from consumers.state.coverage import Snapshot
+from consumers.state.report import OVERFLOW, Report
+from synopses.answer import EVENTS
+
+PREFIX = "synopsis_server_"
+
+
+def family(
+    config: Config,
+    name: str,
+    help: str,
+    labels: Sequence[str],
+    rows: Iterable[tuple[Sequence[object], float]],
+) -> Metric:
+    """A counter if the name ends in `_total`, else a gauge."""
+    stem = name.removesuffix("_total")
+    metric = Metric(PREFIX + stem, help, "gauge" if stem == name else "counter")
+    for values, value in rows:
+        named = dict(zip(labels, map(str, values), strict=True))
+        metric.add_sample(PREFIX + name, {"pipeline": config.name, **named}, value)
+    return metric
+
+
+def health_families(
+    config: Config, snapshot: Snapshot, report: Report, dropped_series: int
+) -> Iterator[Metric]:
+    heads = {
+        key: each.head for key, each in snapshot.checkpoints.items() if config.stream_of(key.topic)
+    }
+    unusable = [key for key in snapshot.unusable if config.stream_of(key.topic)]
+    synopses = config.synopses.values()
+    failures = {
+        (each.name,): sum(
+            any(head.tracks[t.id].failure for t in each.tracks.values() if t.id in head.tracks)
+            for head in heads.values()
+        )
+        for each in synopses
+    }
+    groups = Counter(
+        (row.synopsis, row.window)
+        for row in report.answers
+        if row.measure == EVENTS.name and row.labels and OVERFLOW not in row.labels.values()
+    )
+    metrics: list[tuple[str, str, str, Mapping[Sequence[object], float]]] = [
+        (
+            "read_messages_total",
+            "Messages in the checkpoints, rejected ones too.",
+            "",
+            {(): report.read},
+        ),
+        (
+            "rejected_messages_total",
+            "Messages rejected whole.",
+            "reason",
+            {(reason,): count for reason, count in report.rejected.items()},
+        ),
+        (
+            "skipped_events_total",
+            "Events that one window of one synopsis did not take.",
+            "synopsis window reason",
+            {(each.synopsis, each.window, each.reason): each.events for each in report.skipped},
+        ),
+        (
+            "partitions",
+            "Partitions that a whole answer needs.",
+            "topic",
+            dict(Counter((key.topic,) for key in (*heads, *unusable))),
+        ),
+        (
+            "unusable_partitions",
+            "Partitions whose checkpoint is missing or damaged.",
+            "",
+            {(): len(unusable)},
+        ),
+        (
+            "checkpoint_timestamp_seconds",
+            "When the checkpoint was written. An idle partition writes none.",
+            "topic partition",
+            {key: head.saved_at / 1000 for key, head in heads.items()},
+        ),
+        (
+            "gap_offsets",
+            "Offsets that Kafka deleted before they were read.",
+            "topic partition",
+            {
+                key: max([head.gap, *(t.gap for t in head.tracks.values())])
+                for key, head in heads.items()
+            },
+        ),
+        (
+            "state_lost_timestamp_seconds",
+            "When state was last found lost or damaged, and rebuilt from Kafka.",
+            "topic partition",
+            {key: head.lost_at / 1000 for key, head in heads.items() if head.lost_at},
+        ),
+        (
+            "failed_partitions",
+            "Partitions in which the synopsis raised.",
+            "synopsis",
+            dict(failures.items()),
+        ),
+        (
+            "groups",
+            "Groups in the answer, the overflow group aside.",
+            "synopsis window",
+            dict(groups.items()),
+        ),
+        (
+            "max_groups",
+            "The cap on groups.",
+            "synopsis",
+            {(each.name,): each.max_groups for each in synopses if each.by},
+        ),
+        (
+            "synopsis_info",
+            "1 for each synopsis of the config.",
+            "synopsis kind algorithm",
+            {(each.name, each.prototype.kind, each.prototype.algorithm): 1 for each in synopses},
+        ),
+        ("dropped_series", "Series that max_series left out.", "", {(): dropped_series}),
+    ]
+    for name, help, labels, rows in metrics:
+        yield family(config, name, help, labels.split(), rows.items())

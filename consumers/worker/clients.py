@@ -1,0 +1,96 @@
+"""Kafka clients with this pipeline's properties, and their errors in plain words."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from confluent_kafka import KafkaException
+
+from consumers.config import Config
+from consumers.config.load import FIXED_PROPERTIES
+from consumers.errors import UnavailableError, UserError
+from consumers.logs import Throttle, log
+
+T = TypeVar("T")
+
+_COMMON = {
+    "client.id": "kafka-synopses",
+    "allow.auto.create.topics": "false",
+    "topic.metadata.refresh.interval.ms": "10000",  # how soon new partitions and topics are seen
+    "reconnect.backoff.max.ms": "2000",
+}
+_CONSUMER = {
+    "max.poll.interval.ms": "60000",
+    "fetch.wait.max.ms": "100",
+    "fetch.queue.backoff.ms": "10",  # the default second would leave a fast worker idle
+    "queued.max.messages.kbytes": "32768",
+    "fetch.max.bytes": "16777216",
+    "enable.auto.offset.store": "false",
+}
+_SESSION_MS = 10_000
+_PRODUCER = {
+    "enable.idempotence": "true",
+    "partitioner": "murmur2_random",  # as Java's producer, so that keyed topics stay joinable
+    "compression.type": "lz4",
+    "linger.ms": "20",
+    "queue.buffering.max.kbytes": "65536",
+    "message.max.bytes": "33554432",  # the broker's limit decides
+    "message.timeout.ms": "0",
+}
+
+
+class _ClientLog(logging.Logger):
+    """Takes librdkafka's lines, which come as a format and (facility, client, text)."""
+
+    def __init__(self) -> None:
+        super().__init__("librdkafka")
+        self._throttle = Throttle()
+
+    def log(self, level: int, msg: object, *args: object, **_: Any) -> None:
+        if args[0] == "CONFWARN":  # consumers and producers get the same properties
+            return
+        if level < logging.WARNING:
+            log.debug("Kafka: %s", args[-1])
+        else:
+            self._throttle.warn(args[0], f"Kafka: {args[-1]}")
+
+
+_CLIENT_LOG = _ClientLog()
+
+
+def common_properties(config: Config) -> dict[str, Any]:
+    return _COMMON | {key: value for key, value in config.kafka.items() if key != "group.id"}
+
+
+def consumer_properties(config: Config, group: str) -> dict[str, Any]:
+    properties = _CONSUMER | common_properties(config) | FIXED_PROPERTIES
+    if properties.get("group.protocol") != "consumer":  # which leaves these to the broker
+        longest = properties["max.poll.interval.ms"]
+        session = min(_SESSION_MS, int(longest)) if longest.isdigit() else _SESSION_MS
+        properties.setdefault("session.timeout.ms", str(session))
+        properties.setdefault("heartbeat.interval.ms", "1000")
+        properties.setdefault("partition.assignment.strategy", "cooperative-sticky")
+    # Any other policy would jump over deleted messages in silence.
+    return properties | {"group.id": group, "auto.offset.reset": "error"}
+
+
+def producer_properties(config: Config) -> dict[str, Any]:
+    return _PRODUCER | common_properties(config) | {"delivery.report.only.error": True}
+
+
+def create(client: Callable[[dict[str, Any]], T], properties: Mapping[str, Any]) -> T:
+    try:
+        return client({**properties, "logger": _CLIENT_LOG})
+    except KafkaException as error:
+        raise UserError(f"kafka: {error.args[0].str()}") from None
+    except (TypeError, ValueError) as error:
+        raise UserError(f"kafka: {error}") from None
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except KafkaException as error:
+        raise UnavailableError(f"cannot {doing}: {error.args[0].str()}") from None

@@ -1,0 +1,125 @@
+"""Decides where a claimed partition goes on, whatever Redis and Kafka have lost meanwhile."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from consumers import clock
+from consumers.config import Config, StreamConfig
+from consumers.errors import UserError
+from consumers.logs import log
+from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
+from consumers.state.partition import PartitionState
+from consumers.store.lease import Lease
+from consumers.store.store import EndOffsets, Store
+from consumers.worker.cluster import Cluster
+
+
+@dataclass(frozen=True)
+class Opener:
+    config: Config
+    store: Store
+    cluster: Cluster
+
+    def starts(self, stream: StreamConfig) -> EndOffsets:
+        """Where `start: latest` puts each partition. One that came later is read from its start."""
+
+        def ends(source: str) -> EndOffsets:
+            return {
+                topic: [self.cluster.offsets(Partition(topic, n)).stop for n in range(count)]
+                for topic, count in self.cluster.topics().items()
+                if self.config.stream_of(topic) is stream
+                and (topic == source if source in stream.topics else topic not in stream.topics)
+            }
+
+        starts: EndOffsets = {}
+        if stream.keys.start == "latest":
+            for source in [
+                *stream.topics,
+                *([f"~{stream.pattern.pattern}"] if stream.pattern else []),
+            ]:
+                starts |= self.store.starts(source, ends)
+        return starts
+
+    def open(self, stream: StreamConfig, partition: Partition, lease: Lease) -> PartitionState:
+        topic_id = self.cluster.topic_id(partition.topic)
+        held = self.cluster.offsets(partition)
+        stored = lease.stored or self._first(stream, partition, held, lease.damage)
+        head = _follow_log(partition, _mend(partition, stored), topic_id, held)
+        state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
+        if (size := held.start - state.resume_offset) > 0:
+            gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
+            if self.config.stop_at_gap:
+                raise UserError(f"{gap}; set `on_gap: continue` to go on without them")
+            log.warning("%s; the answers that they belong to will say so", gap)
+            state.skip_to(held.start)
+        return state
+
+    def _first(
+        self, stream: StreamConfig, partition: Partition, held: range, damage: str | None
+    ) -> Checkpoint:
+        first = self.cluster.first_offset_committed(partition)
+        if first is not None or damage:
+            log.error(
+                "%s: state lost (%s); rebuilding it from Kafka",
+                partition,
+                damage or "Redis has none",
+            )
+            first = first or 0
+            return Checkpoint(Head(first_offset=first, next_offset=first, lost_at=clock.now()), {})
+        starts = self.starts(stream).get(partition.topic, [])[partition.number :]
+        first = starts[0] if starts and starts[0] <= held.stop else held.start
+        return Checkpoint(Head(first_offset=first, next_offset=first), {})
+
+
+def _mend(partition: Partition, stored: Checkpoint) -> Head:
+    """Tracks that lack a page start again from their first offset."""
+    head = stored.head
+    for track_id in sorted(stored.damaged_tracks()):
+        log.error("%s: state lost (%s is damaged); rebuilding it from Kafka", partition, track_id)
+        old = head.tracks[track_id]
+        anew = TrackHead(
+            first_offset=old.first_offset,
+            next_offset=old.first_offset,
+            since=old.since,
+            gap_until=PENDING if head.recreated else None,
+        )
+        head = replace(head, tracks=head.tracks | {track_id: anew}, lost_at=clock.now())
+    return head
+
+
+def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: range) -> Head:
+    """Keeps all that was counted, and moves the offsets if the log is no longer the same."""
+    ids_known = bool(head.topic_id and topic_id)
+    beyond_end = head.next_offset > held.stop
+    if head.topic_id != topic_id if ids_known else beyond_end:
+        log.warning("%s: the topic was deleted and made anew; reading it from its start", partition)
+        end = max(head.end_offset, head.next_offset)
+        tracks = {
+            key: replace(_with_gap(track, end - track.next_offset), first_offset=0, next_offset=0)
+            for key, track in head.tracks.items()
+        }
+        gap, recreated = head.gap + end - head.next_offset, head.recreated + 1
+        head = replace(
+            head,
+            first_offset=0,
+            next_offset=0,
+            end_offset=0,
+            tracks=tracks,
+            gap=gap,
+            recreated=recreated,
+        )
+    elif beyond_end:
+        log.warning(
+            "%s: the log was cut back from %d to %d", partition, head.next_offset, held.stop
+        )
+        tracks = {
+            key: replace(track, next_offset=min(track.next_offset, held.stop), gap_until=PENDING)
+            for key, track in head.tracks.items()
+        }
+        head = replace(head, next_offset=held.stop, tracks=tracks)
+    return replace(head, topic_id=topic_id or head.topic_id)
+
+
+def _with_gap(track: TrackHead, size: int) -> TrackHead:
+    return replace(track, gap=track.gap + size, gap_until=PENDING) if size else track
