@@ -13,6 +13,10 @@ def now() -> int:
     return time.time_ns() // 1_000_000
 
 
+def moment_asked(text: str | None, zone: str | None) -> int:
+    return now() if text is None else parse_time(text, zone)
+
+
 def parse_time(text: str, zone: str | None) -> int:
     """ISO 8601, or epoch seconds or milliseconds. A time without an offset is in `zone`, or UTC.
 

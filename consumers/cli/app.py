@@ -154,3 +154,35 @@ def check(config: ConfigFile, json: Json = False) -> None:
     from consumers.cli import check
 
     check.run(_load(config), json)
+
+
+@app.command()
+def audit(
+    config: ConfigFile,
+    synopsis: Name = None,
+    at: At = None,
+    max_memory: Annotated[
+        int, Option(min=1, metavar="MB", help="Give up on exact answers that need more.")
+    ] = 1000,
+    json: Json = False,
+) -> None:
+    """Read the topic again; print exact values beside the estimates."""
+    from consumers.cli import audit
+
+    audit.run(_load(config), synopsis, at, max_memory, json)
+
+
+@app.command()
+def export(
+    config: ConfigFile,
+    synopsis: Name = None,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Where to write the files.")
+    ] = Path(),
+    at: At = None,
+    json: Json = False,
+) -> None:
+    """Write distinct counts as Apache DataSketches images."""
+    from consumers.cli import export
+
+    export.run(_load(config), synopsis, output, at, json)

@@ -11,7 +11,7 @@ from consumers.store.store import Store
 
 def run(config: Config, name: str | None, asked: list[str], at: str | None, as_json: bool) -> None:
     selection = select(config.synopses, name, asked)
-    moment = clock.now() if at is None else clock.parse_time(at, config.timezone)
+    moment = clock.moment_asked(at, config.timezone)
     with Store(config) as store:
         snapshot = Reader(store).read()
     print_report(Answerer(config, snapshot, moment).report(selection), as_json)

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from consumers.config import Config, SynopsisConfig
 from consumers.config.model import Question
@@ -62,19 +64,20 @@ class Section:
             labelled = replace(answer, labels={**answer.labels, "with": name})
             yield self._voided(self._voided(labelled, group), other)
 
-    def _flaw(self, group: Group) -> str | None:
+    def flaw_of(self, group: Group) -> str | None:
         whole = self.merged.whole
         return self.flaw or (
             None if whole is None or group is None or group in whole else _OVERFLOWED
         )
 
     def _voided(self, answer: Answer, group: Group) -> Answer:
-        if not (note := self._flaw(group)):
+        if not (note := self.flaw_of(group)):
             return answer
         lower = answer.value if answer.measure == EVENTS.name else None  # no event counts twice
         return replace(answer, lower=lower, upper=None, confidence=None, note=note)
 
-    def render(self, questions: tuple[Question, ...]) -> tuple[list[Row], list[Items]]:
+    @cached_property
+    def _scope(self) -> dict[str, str]:
         steps = self.window.steps
         scope = {"synopsis": self.synopsis.name, "window": self.window.name}
         if steps:
@@ -82,24 +85,28 @@ class Section:
             scope["end"] = iso(steps.start(self.steps.stop))
         if self.since is not None and not (steps and self.since < steps.start(self.steps.start)):
             scope["since"] = iso(self.since)
+        return scope
+
+    def row(self, group: Group, answer: Answer) -> dict[str, Any]:
+        """The fields of a `Row`."""
+        return {
+            **self._scope,
+            "measure": answer.measure,
+            "labels": self.labels(group) | answer.labels,
+            "value": plain(answer.value),
+            "lower": plain(answer.lower),
+            "upper": plain(answer.upper),
+            "confidence": plain(answer.confidence),
+            "note": answer.note,
+        }
+
+    def render(self, questions: tuple[Question, ...]) -> tuple[list[Row], list[Items]]:
         rows, items = [], []
         for group, state in self.groups().items():
-            labels = self.labels(group)
-            rows += [
-                Row(
-                    **scope,
-                    measure=answer.measure,
-                    labels=labels | answer.labels,
-                    value=plain(answer.value),
-                    lower=plain(answer.lower),
-                    upper=plain(answer.upper),
-                    confidence=plain(answer.confidence),
-                    note=answer.note,
-                )
-                for answer in self.answers(group, state, questions)
-            ]
+            rows += [Row(**self.row(group, each)) for each in self.answers(group, state, questions)]
             if (values := state.items()) is not None:
-                items.append(Items(**scope, labels=labels, values=values, note=self._flaw(group)))
+                labels, note = self.labels(group), self.flaw_of(group)
+                items.append(Items(**self._scope, labels=labels, values=values, note=note))
         return rows, items
 
 

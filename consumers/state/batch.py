@@ -42,6 +42,12 @@ class Batch:
             self._later[offset] = Batch(self.table, self.origin, self.now, included)
         return self._later[offset]
 
+    def before(self, offset: int) -> "Batch":
+        if offset > self.table.offsets[-1]:
+            return self
+        included = self.included & (self.table.offsets < offset)
+        return Batch(self.table, self.origin, self.now, included)
+
     @cached_property
     def accepted(self) -> Flags:
         accepted = self.included.copy()

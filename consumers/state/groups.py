@@ -29,6 +29,11 @@ def group_ids(columns: Sequence[Keys], size: int) -> Hashes:
     return ids
 
 
+def ids_of(groups: Sequence[tuple[str, ...]]) -> list[int]:
+    columns = [Keys.of(texts) for texts in zip(*groups, strict=True)]
+    return list(group_ids(columns, len(groups)).tolist())
+
+
 def group_rows(ids: Hashes, rows: Integers) -> Grouping:
     return Grouping(*_counting_sort(ids, rows))
 

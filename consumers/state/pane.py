@@ -7,8 +7,8 @@ import numpy as np
 from consumers.config import SynopsisConfig
 from consumers.state.batch import Portion
 from consumers.state.checkpoint import Group, read_page, write_page
-from consumers.state.groups import group_ids
-from synopses import Keys, Synopsis
+from consumers.state.groups import ids_of
+from synopses import Synopsis
 from synopses.compiled import Flags
 
 GROUPS_A_PAGE = 16
@@ -30,8 +30,7 @@ class Pane:
         groups = [group for group, _ in self._cells]
         self._overflow = groups.index(None) if None in groups else None
         named = {place: group for place, group in enumerate(groups) if group is not None}
-        ids = group_ids([Keys.of(texts) for texts in zip(*named.values(), strict=True)], len(named))
-        self._places: dict[int, int] = dict(zip(ids.tolist(), named, strict=True))
+        self._places = dict(zip(ids_of(list(named.values())), named, strict=True))
 
     def __len__(self) -> int:
         return len(self._cells)

@@ -11,20 +11,11 @@ from consumers.config.windows import moment
 OVERFLOW = "__overflow__"
 
 
-class Scoped(Struct, kw_only=True, omit_defaults=True):
-    """`start` and `end` are the span of a time window; `since` says when a late starter began."""
-
-    synopsis: str
-    window: str
-    labels: dict[str, str]
-    start: str | None = None
-    end: str | None = None
-    since: str | None = None
-    note: str | None = None
-
-
 class Row(Struct, kw_only=True, omit_defaults=True):
-    """One answer. Null is a number that is not known, and `note` says what voided a bound."""
+    """One answer. Null is a number that is not known, and `note` says what voided a bound.
+
+    `start` and `end` are the span of a time window; `since` says when a late starter began.
+    """
 
     synopsis: str
     window: str
@@ -40,10 +31,17 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     note: str | None = None
 
 
-class Items(Scoped, kw_only=True, omit_defaults=True):
+class Items(Struct, kw_only=True, omit_defaults=True):
     """What a synopsis holds that is no number, such as a sample."""
 
+    synopsis: str
+    window: str
+    labels: dict[str, str]
     values: list[Any]
+    start: str | None = None
+    end: str | None = None
+    since: str | None = None
+    note: str | None = None
 
 
 class Skipped(Struct):
