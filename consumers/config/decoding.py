@@ -52,6 +52,8 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
                 raise ValueError(f'"{key}" needs format: {" or ".join(formats)}, not {self.format}')
         if self.format in ("avro", "protobuf") and not (self.schema or self.schema_registry):
             raise ValueError(f'format: {self.format} needs "schema_registry" or a "schema" file')
+        if self.message_type and not self.schema:
+            raise ValueError('"message_type" names a type in the "schema" file, and there is none')
         if self.pattern:
             check_pattern(self.pattern)
         if self.schema_registry is not None:

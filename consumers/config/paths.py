@@ -63,6 +63,11 @@ def parse_path(text: str) -> Path:
     return Path(root, _steps(rest, text))
 
 
+def index_of(step: str) -> int:
+    """The item of an array that a step names, or -1."""
+    return int(step) if re.fullmatch("0|[1-9][0-9]{0,8}", step) else -1
+
+
 def _header_name(rest: str, text: str) -> str:
     # Headers do not nest, so their dots need no quoting.
     names = _steps(rest, text) if rest.startswith("[") else (rest[1:],)

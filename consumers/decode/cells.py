@@ -6,10 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from consumers.config.paths import Steps
 from consumers.decode.messages import Headers
-from synopses.compiled import Bytes, Integers
+from synopses.compiled import Bytes, Flags, Integers
 from synopses.keys import Keys
 
 # Tags. From TEXT on, the span holds the value; booleans are the text "true" and "false".
@@ -19,13 +20,8 @@ NESTED = 2  # an object or an array
 TEXT = 3
 INTEGER = 4  # digits that are a key as they stand
 NUMBER = 5  # any other number
-ESCAPED = 6  # text whose format has yet to take out its escapes
-
-# What a comma means in a number.
-NO_COMMA = 0
-CLEAR_COMMA = 1  # a decimal mark, unless it could as well group thousands
-DECIMAL_COMMA = 2  # a decimal mark; a point is one too
-ONLY_COMMA = 3  # the only decimal mark
+TIME = 6  # ISO 8601 text that was a typed date or timestamp
+ESCAPED = 7  # text whose format has yet to take out its escapes
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class Cells:
     data: Bytes  # read-only, so that each kernel is compiled once
     spans: Integers
     tags: Bytes
-    comma: int = NO_COMMA
+    decimal: str | None = None  # set if numbers may be spelled as in a spreadsheet
 
     @classmethod
     def absent(cls, rows: int) -> "Cells":
@@ -64,21 +60,28 @@ class Cells:
         return replace(self, spans=self.spans[rows], tags=self.tags[rows])
 
     def raw(self) -> list[bytes]:
-        view = self.data.data
-        return [bytes(view[start:end]) for start, end in self.spans.tolist()]
+        rows: list[bytes] = self.keys().to_arrow().view(pa.large_binary()).to_pylist()
+        return rows
 
     def keys(self) -> Keys:
         """The spans as they stand."""
         return Keys(self.data, self.spans)
+
+    def keys_where(self, rows: Flags) -> Keys:
+        """The spans of some rows, and the others empty."""
+        return Keys(self.data, self.spans * rows[:, None])
+
+    def tagged(self, tags: NDArray[Any]) -> "Cells":
+        return replace(self, tags=tags.astype(np.uint8))
 
     def with_rows(self, rows: Integers, new: "Cells") -> "Cells":
         """A copy in which `rows` hold the rows of `new`."""
         data, spans, tags, shift = self.data, self.spans.copy(), self.tags.copy(), 0
         if new.data is not data:
             # Only the text in use is copied, not the messages around it.
-            spans[rows] = 0
-            kept, kept_edges = Keys(data, spans).packed()
-            added, added_edges = new.keys().packed()
+            tags[rows] = ABSENT
+            kept, kept_edges = self.keys_where(tags >= TEXT).packed()
+            added, added_edges = new.keys_where(new.tags >= TEXT).packed()
             data, shift = read_only(np.concatenate([kept, added])), len(kept)
             spans = Keys.between(data, kept_edges).spans
             new = replace(new, spans=Keys.between(data, added_edges).spans)

@@ -44,20 +44,18 @@ class Decoder:
             if path.root in ("$value", "$envelope")
             for steps in (envelope.places(path) if self._is_wrapped(path) else [path.steps])
         }
-        self._format = format_for(decoding, self.wanted)
+        self.format = format_for(decoding, self.wanted)
         self._key_format = Json({p.steps for p in paths if p.root == "$key" and p.steps})
 
     def decode(self, messages: Messages, topic: str) -> Table:
         """Never raises for a bad message. UnavailableError if the schema registry is down."""
-        return self.read(self._format, Cells.of_arrow(messages.values), messages)
+        return self.read(self.format, Cells.of_arrow(messages.values), messages)
 
     def read(self, format: Format, values: Cells, messages: Messages) -> Table:
         """As `decode`, for values in any format; `messages` gives their other parts."""
         refused = _refusals(values)
         if np.count_nonzero(refused):
-            values = Cells(
-                values.data, values.spans, np.where(refused, np.uint8(NULL), values.tags)
-            )
+            values = values.tagged(np.where(refused, NULL, values.tags))
         parsed = format.parse(values, messages.headers)
         reasons = np.where(refused, refused, parsed.reasons)
         return self.table(Parsed(reasons, parsed.cells, parsed.names), messages)
@@ -102,7 +100,7 @@ class Decoder:
             return as_text(keys)
         parsed = self._key_format.parse(keys, None)
         cells = parsed.cells[path.steps]
-        return Cells(cells.data, cells.spans, cells.tags * (parsed.reasons == 0))
+        return cells.tagged(cells.tags * (parsed.reasons == 0))
 
     def _names(self, parsed: Parsed, messages: Messages) -> list[str]:
         name_of = envelope.name_of if self.decoding.envelope else partial(Path, "$value")
@@ -118,7 +116,7 @@ def _finds_schemas(decoding: Decoding) -> bool:
 
 
 def _refusals(values: Cells) -> Bytes:
-    reasons = (values.tags != TEXT) * np.uint8(Reason.TOMBSTONE)
+    reasons: Bytes = (values.tags != TEXT) * np.uint8(Reason.TOMBSTONE)
     if len(values.data) > MAX_MESSAGE_BYTES:
         reasons[values.keys().lengths > MAX_MESSAGE_BYTES] = Reason.TOO_LARGE
     return reasons
@@ -131,4 +129,4 @@ def _header_cells(messages: Messages, name: str) -> Cells:
     named = [dict(headers or ()) for headers in messages.headers]
     cells = Cells.of_texts([headers.get(name) for headers in named])
     present = np.array([name in headers for headers in named], np.bool_)
-    return as_text(Cells(cells.data, cells.spans, cells.tags * present))
+    return as_text(cells.tagged(cells.tags * present))

@@ -74,10 +74,10 @@ def _shorten(data: Bytes, start: int, end: int) -> tuple[int, int, Reason]:
     """The key of a plain decimal is a part of it: 2.50 gives 2.5, and -0.0 gives 0."""
     first = start + (byte(data, start, end) == MINUS)
     point = skip_digits(data, first, end)
-    plain = byte(data, point, end) == POINT and skip_digits(data, point + 1, end) == end
-    if not plain or end - start > _SHORT_NUMBER:
+    last = skip_digits(data, point + 1, end) if byte(data, point, end) == POINT else point
+    if last < end or end - start > _SHORT_NUMBER:
         return start, end, Reason.UNDECIDED
-    while byte(data, end - 1, end) == ZERO:
+    while end > point and byte(data, end - 1, end) == ZERO:
         end -= 1
     if end == point + 1:
         end = point

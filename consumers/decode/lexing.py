@@ -36,7 +36,7 @@ def is_digit(char: int) -> bool:
 
 @inline
 def is_space(char: int) -> bool:
-    return char <= SPACE and (char == SPACE or char == LINE_FEED or char == RETURN or char == TAB)  # noqa: SIM109
+    return char <= SPACE and (char in (SPACE, LINE_FEED, RETURN, TAB))
 
 
 @inline
@@ -116,7 +116,7 @@ def skip_plain(data: Bytes, at: int, end: int) -> int:
             return at
     while True:
         char = byte(data, at, end)
-        if not SPACE <= char < 0x80 or char == QUOTE or char == BACKSLASH:  # noqa: SIM109
+        if not SPACE <= char < 128 or char in (QUOTE, BACKSLASH):
             return at
         at += 1
 

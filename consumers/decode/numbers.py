@@ -1,16 +1,21 @@
 """Cells as numbers. Text and JSON numbers are read alike, and rounded once."""
 
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from consumers.decode.cells import CLEAR_COMMA, NESTED, NO_COMMA, ONLY_COMMA, TEXT, Cells
-from consumers.decode.lexing import COMMA, MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
+from consumers.decode.cells import NESTED, TEXT, Cells
+from consumers.decode.decimals import respell
+from consumers.decode.lexing import MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
 from consumers.decode.reasons import Reason, undecided
 from synopses.columns import MAX_WEIGHT
 from synopses.compiled import Bytes, Floats, Integers, inline, kernel
 from synopses.keys import Keys
+
+Column = TypeVar("Column", Floats, Integers)
 
 _E = ord("e")
 _MAX_DIGITS = 18  # always fit an int64
@@ -20,7 +25,7 @@ _NAN, _INF, _INFINITY = (int.from_bytes(word) for word in (b"nan", b"inf", b"inf
 
 def to_numbers(cells: Cells) -> tuple[Floats, Bytes]:
     """Finite floats, and why each NaN is one."""
-    numbers, reasons = _floats(cells.data, cells.spans, cells.tags, cells.comma)
+    cells, numbers, reasons = _read(_floats, cells)
     if len(rows := undecided(reasons)):
         text = Keys(cells.data, cells.spans[rows]).to_arrow()
         numbers[rows] = _round(text)
@@ -39,24 +44,45 @@ def to_weights(cells: Cells) -> tuple[Floats, Bytes]:
 
 def to_integers(cells: Cells) -> tuple[Integers, Bytes]:
     """Whole numbers with every digit kept, however they are written: 7, "7", 7.0, 7e0."""
-    integers, reasons = _integers(cells.data, cells.spans, cells.tags, cells.comma)
+    cells, integers, reasons = _read(_integers, cells)
     rows = undecided(reasons)
     for row, raw in zip(rows, cells[rows].raw(), strict=True):
         integers[row], reasons[row] = _whole(raw)
     return integers, reasons
 
 
+def _read(
+    read: Callable[[Bytes, Integers, Bytes], tuple[Column, Bytes]], cells: Cells
+) -> tuple[Cells, Column, Bytes]:
+    """Runs a kernel, and again if some cells had to be respelled for it."""
+    column, reasons = read(cells.data, cells.spans, cells.tags)
+    if cells.decimal is None:
+        return cells, column, reasons
+    odd = reasons == Reason.WRONG_TYPE.value
+    if cells.decimal == ",":  # then a point may group thousands
+        odd = cells.tags >= TEXT
+    if not len(rows := np.flatnonzero(odd)):
+        return cells, column, reasons
+    raws = cells[rows].raw()
+    known = {raw: respell(raw.decode(), cells.decimal) for raw in set(raws)}
+    texts, doubts = zip(*map(known.__getitem__, raws), strict=True)
+    cells = cells.with_rows(rows, Cells.of_texts(texts))
+    column, reasons = read(cells.data, cells.spans, cells.tags)
+    reasons[rows[np.flatnonzero(doubts)]] = Reason.AMBIGUOUS_NUMBER
+    return cells, column, reasons
+
+
 def _round(text: pa.Array) -> Floats:
     import pyarrow.compute as pc
 
-    clean = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
+    clean = pc.ascii_trim_whitespace(text)
     numbers: Floats = clean.cast(pa.float64()).to_numpy()
     return numbers
 
 
 def _whole(raw: bytes) -> tuple[int, Reason]:
     try:
-        number = Decimal(raw.decode().replace(",", "."))
+        number = Decimal(raw.decode())
     except InvalidOperation:  # an exponent of more than 18 digits
         return 0, Reason.OUT_OF_RANGE
     if not -(2**63) <= number < 2**63:
@@ -65,12 +91,10 @@ def _whole(raw: bytes) -> tuple[int, Reason]:
 
 
 @kernel
-def _floats(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[Floats, Bytes]:
+def _floats(data: Bytes, spans: Integers, tags: Bytes) -> tuple[Floats, Bytes]:
     numbers, reasons = np.empty(len(tags), np.float64), np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
-        digits, exponent, reason = read_decimal(
-            data, spans[row, 0], spans[row, 1], tags[row], comma
-        )
+        digits, exponent, reason = read_decimal(data, spans[row, 0], spans[row, 1], tags[row])
         # Clinger (1990): where both operands are exact, so is the rounding of one operation.
         if reason != Reason.NONE:
             numbers[row] = np.nan
@@ -85,12 +109,10 @@ def _floats(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[Floa
 
 
 @kernel
-def _integers(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[Integers, Bytes]:
+def _integers(data: Bytes, spans: Integers, tags: Bytes) -> tuple[Integers, Bytes]:
     integers, reasons = np.empty(len(tags), np.int64), np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
-        digits, exponent, reason = read_decimal(
-            data, spans[row, 0], spans[row, 1], tags[row], comma
-        )
+        digits, exponent, reason = read_decimal(data, spans[row, 0], spans[row, 1], tags[row])
         while exponent < 0 and digits % 10 == 0 and digits:
             digits, exponent = digits // 10, exponent + 1
         if reason == Reason.NONE and exponent and digits:
@@ -100,7 +122,7 @@ def _integers(data: Bytes, spans: Integers, tags: Bytes, comma: int) -> tuple[In
 
 
 @inline
-def read_decimal(data: Bytes, at: int, end: int, tag: int, comma: int) -> tuple[int, int, Reason]:
+def read_decimal(data: Bytes, at: int, end: int, tag: int) -> tuple[int, int, Reason]:
     """A cell as `digits * 10**exponent`. UNDECIDED if those are only its first 18 digits."""
     if tag < TEXT:
         return 0, 0, Reason.WRONG_TYPE if tag == NESTED else Reason.MISSING
@@ -118,15 +140,13 @@ def read_decimal(data: Bytes, at: int, end: int, tag: int, comma: int) -> tuple[
                 digits, exponent = digits * 10 + char - ZERO, exponent - (mark >= 0)
             else:
                 exponent, reason = exponent + (mark < 0), Reason.UNDECIDED
-        elif mark < 0 and _is_mark(char, comma):
+        elif mark < 0 and char == POINT:
             mark = at
         else:
             break
         at += 1
     if not count:
         return 0, 0, Reason.NOT_FINITE if _is_not_finite(data, first, end) else Reason.WRONG_TYPE
-    if comma == CLEAR_COMMA and at == end and _may_group_thousands(data, first, mark, end):
-        return 0, 0, Reason.AMBIGUOUS_NUMBER
     if at < end:
         power, readable = _read_exponent(data, at, end)
         return sign * digits, exponent + power, reason if readable else Reason.WRONG_TYPE
@@ -137,17 +157,6 @@ def read_decimal(data: Bytes, at: int, end: int, tag: int, comma: int) -> tuple[
 def _read_sign(data: Bytes, at: int, end: int) -> tuple[int, int]:
     char = byte(data, at, end)
     return -1 if char == MINUS else 1, at + ((char == MINUS) | (char == PLUS))
-
-
-@inline
-def _is_mark(char: int, comma: int) -> bool:
-    return (char == POINT and comma != ONLY_COMMA) or (char == COMMA and comma != NO_COMMA)
-
-
-@inline
-def _may_group_thousands(data: Bytes, first: int, mark: int, end: int) -> bool:
-    placed = 1 <= mark - first <= 3 and end - mark == 4
-    return placed and byte(data, mark, end) == COMMA and byte(data, first, end) != ZERO
 
 
 @inline
@@ -164,4 +173,4 @@ def _is_not_finite(data: Bytes, start: int, end: int) -> bool:
     word = 0
     for at in range(start, min(end, start + 8)):
         word = word << 8 | lower(byte(data, at, end))
-    return end - start <= 8 and (word == _NAN or word == _INF or word == _INFINITY)  # noqa: SIM109
+    return end - start <= 8 and (word in (_NAN, _INF, _INFINITY))

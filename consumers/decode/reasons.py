@@ -1,10 +1,10 @@
 """Why a message is rejected or a field is unusable, and the limits on input."""
 
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 
-from synopses.compiled import Bytes, Flags
+from synopses.compiled import Bytes, Flags, Integers
 
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_KEY_BYTES = 64 * 2**10
@@ -17,30 +17,31 @@ class Reason(IntEnum):
     NONE = 0
 
     # A whole message is rejected.
-    TOMBSTONE = 1
-    TOO_LARGE = 2
-    TOO_DEEP = 3
-    INVALID_UTF8 = 4
-    INVALID_JSON = 5
-    NOT_AN_OBJECT = 6
-    NO_MATCH = 7
-    INVALID_CSV = 8
-    INVALID_AVRO = 9
-    INVALID_PROTOBUF = 10
-    UNKNOWN_SCHEMA = 11
+    TOMBSTONE = auto()
+    TOO_LARGE = auto()
+    TOO_DEEP = auto()
+    INVALID_UTF8 = auto()
+    INVALID_JSON = auto()
+    NOT_AN_OBJECT = auto()
+    NO_MATCH = auto()
+    INVALID_CSV = auto()
+    HEADER_ROW = auto()
+    INVALID_AVRO = auto()
+    INVALID_PROTOBUF = auto()
+    UNKNOWN_SCHEMA = auto()
 
     # One field is unusable.
-    MISSING = 12
-    WRONG_TYPE = 13
-    NOT_FINITE = 14
-    OUT_OF_RANGE = 15
-    KEY_TOO_LONG = 16
-    AMBIGUOUS_NUMBER = 17
-    INVALID_TIME = 18
-    AMBIGUOUS_TIME = 19
+    MISSING = auto()
+    WRONG_TYPE = auto()
+    NOT_FINITE = auto()
+    OUT_OF_RANGE = auto()
+    KEY_TOO_LONG = auto()
+    AMBIGUOUS_NUMBER = auto()
+    INVALID_TIME = auto()
+    AMBIGUOUS_TIME = auto()
 
     # A kernel leaves the row to slower code. Never seen outside this package.
-    UNDECIDED = 20
+    UNDECIDED = auto()
 
 
 def by_name(reasons: Bytes) -> dict[str, Flags]:
@@ -51,5 +52,5 @@ def by_name(reasons: Bytes) -> dict[str, Flags]:
     return {Reason(code).name.lower(): reasons == code for code in codes}
 
 
-def undecided(reasons: Bytes) -> np.ndarray:
+def undecided(reasons: Bytes) -> Integers:
     return np.flatnonzero(reasons == Reason.UNDECIDED.value)

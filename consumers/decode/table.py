@@ -16,6 +16,7 @@ from consumers.decode.keys import among, to_keys
 from consumers.decode.numbers import to_integers, to_numbers, to_weights
 from consumers.decode.reasons import Reason, by_name
 from consumers.decode.times import to_times
+from consumers.errors import UserError
 from synopses.columns import Column
 from synopses.compiled import Bytes, Flags, Integers
 from synopses.keys import Keys
@@ -27,6 +28,10 @@ CONVERSIONS: dict[ValueType, Callable[[Cells], tuple[Column, Bytes]]] = {
     "number": to_numbers,
     "weight": to_weights,
     "integer": to_integers,
+}
+_WAYS_OUT = {
+    "ambiguous_number": 'say which is the decimal mark, with `decimal: ","` or `decimal: "."`',
+    "ambiguous_time": 'say how to read it, as in `time_format: "%d/%m/%Y %H:%M"` or `epoch_s`',
 }
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 
@@ -57,6 +62,7 @@ class Table:
         self.offsets = offsets
         self.rejected = {name: np.flatnonzero(rows) for name, rows in by_name(reasons).items()}
         self.names = names  # the fields that occur in a few of the rows; slow
+        self.file: str | None = None  # if set, a value that can be read two ways is a UserError
         self._decoding = decoding
         self._timestamps = timestamps
         self._rejected_rows = np.flatnonzero(reasons)
@@ -71,13 +77,13 @@ class Table:
 
     def values(self, field: str, type: ValueType) -> Values:
         if (field, type) not in self._values:
-            self._values[field, type] = self._with_faults(*CONVERSIONS[type](self.cells(field)))
+            self._values[field, type] = self._checked(field, *CONVERSIONS[type](self.cells(field)))
         return self._values[field, type]
 
     def times(self) -> Values:
         """Epoch milliseconds, from the stream's `time` field or else from Kafka."""
         if self._times is None:
-            self._times = self._with_faults(*self._read_times())
+            self._times = self._checked(self._decoding.time or "", *self._read_times())
         return self._times
 
     def matches(self, where: tuple[Condition, ...]) -> Flags:
@@ -106,9 +112,17 @@ class Table:
             self._cells[field] = cells
         return self._cells[field]
 
-    def _with_faults(self, column: Column, reasons: Bytes) -> Values:
+    def _checked(self, field: str, column: Column, reasons: Bytes) -> Values:
         reasons[self._rejected_rows] = Reason.NONE
-        return Values(column, by_name(reasons))
+        faults = by_name(reasons)
+        for reason, way_out in _WAYS_OUT.items():
+            if self.file and reason in faults:
+                rows = np.flatnonzero(faults[reason])[:1]
+                raise UserError(
+                    f'{self.file}:{self.offsets[rows[0]]}: "{field}" is '
+                    f'"{self.cells(field)[rows].raw()[0].decode()}", which is ambiguous; {way_out}'
+                )
+        return Values(column, faults)
 
     def _read_times(self) -> tuple[Integers, Bytes]:
         if self._decoding.time:
@@ -119,7 +133,7 @@ class Table:
     def _test(self, condition: Condition) -> Flags:
         field, test, operands = condition.field, condition.test, condition.values
         if test in _COMPARISONS:
-            numbers = self.values(field, "number").column
+            numbers = np.asarray(self.values(field, "number").column)
             return np.asarray(_COMPARISONS[test](numbers, float(operands[0])))
         values = self.values(field, "key")
         keys = values.column

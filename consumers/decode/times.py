@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from consumers.config.decoding import EPOCH_UNITS, Decoding
-from consumers.decode.cells import TEXT, Cells
+from consumers.decode.cells import TEXT, TIME, Cells
 from consumers.decode.dates import read_date
 from consumers.decode.lexing import (
     COLON,
@@ -37,9 +37,10 @@ def to_times(cells: Cells, decoding: Decoding) -> tuple[Integers, Bytes]:
     """Times rounded down to the millisecond, and why each unusable one is."""
     unit = EPOCH_UNITS.get(decoding.time_format or "", _BY_SIZE)
     codes = decoding.strptime_format
-    times, local, reasons = _times(cells.data, cells.spans, cells.tags, cells.comma, unit)
+    times, local, reasons = _times(cells.data, cells.spans, cells.tags, unit)
     if codes:
-        reasons[(reasons != Reason.MISSING.value) & (cells.tags >= TEXT)] = Reason.UNDECIDED
+        written = (cells.tags >= TEXT) & (cells.tags != TIME)
+        reasons[written & (reasons != Reason.MISSING.value)] = Reason.UNDECIDED
     if len(rows := undecided(reasons)):
         texts = cells[rows].raw()
         known = {text: read_date(text.decode(), codes) for text in set(texts)}
@@ -60,15 +61,13 @@ def _utc_offsets(local: Integers, zone: ZoneInfo) -> Integers:
 
 
 @kernel
-def _times(
-    data: Bytes, spans: Integers, tags: Bytes, comma: int, unit: int
-) -> tuple[Integers, Flags, Bytes]:
+def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Integers, Flags, Bytes]:
     times, local = np.empty(len(tags), np.int64), np.empty(len(tags), np.bool_)
     reasons = np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
         start, end = spans[row, 0], spans[row, 1]
         time, is_local = 0, False
-        digits, exponent, reason = read_decimal(data, start, end, tags[row], comma)
+        digits, exponent, reason = read_decimal(data, start, end, tags[row])
         if reason == Reason.NONE or reason == Reason.UNDECIDED:
             time, reason = _from_epoch(digits, exponent, unit)
             if unit == _BY_SIZE and not exponent and _looks_like_a_date(digits):
@@ -171,5 +170,5 @@ def _read_offset(data: Bytes, at: int, end: int) -> tuple[int, bool]:
     if at < end:
         at += byte(data, at, end) == COLON
         at, minutes = at + 2, _pair(data, at, end, 59)
-    read = (sign == PLUS or sign == MINUS) and min(hours, minutes) >= 0 and at == end  # noqa: SIM109
+    read = (sign in (PLUS, MINUS)) and min(hours, minutes) >= 0 and at == end
     return (hours * 60 + minutes) * (-_MINUTE if sign == MINUS else _MINUTE), read

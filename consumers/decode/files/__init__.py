@@ -1,24 +1,93 @@
-"""Files as tables."""
+"""Files as tables. A file's kind is told by its content and name, whatever a topic would carry."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
+import numpy as np
+
+from consumers.decode.cells import Cells, Format, Parsed
 from consumers.decode.decoder import Decoder
+from consumers.decode.files.opening import HEAD_BYTES, Content, open_content
+from consumers.decode.files.records import Cutter, JsonCutter, csv_cutter, cut_lines, records
+from consumers.decode.files.sniffing import find_sheet, is_csv, is_json_lines
+from consumers.decode.formats.csv import Csv
+from consumers.decode.formats.json import Json
 from consumers.decode.messages import Messages
 from consumers.decode.table import Table
 from consumers.errors import UserError
+from synopses.compiled import Integers
+
+Progress = Callable[[int], None]
 
 
-def read_file(path: str, decoder: Decoder, progress: Callable[[int], None]) -> Iterator[Table]:
-    """The lines of a JSON Lines file. `progress` gets the bytes read since its last call."""
-    try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
-            first = 1
-            while lines := file.readlines(2**22):
-                progress(sum(map(len, lines)))
-                yield decoder.decode(Messages.of(lines, first), "")
-                first += len(lines)
-    except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}") from None
+def read_file(path: str, decoder: Decoder, progress: Progress) -> Iterator[Table]:
+    """The file, or with "-" standard input, in constant memory. No table is empty.
+
+    Offsets are line numbers, or for JSON arrays and binary files row numbers, from 1.
+    `progress` is told how many more of the file's bytes have been read.
+    """
+    with open_content(path, progress) as content:
+        for table in _tables(content, decoder):
+            table.file = "standard input" if path == "-" else path
+            yield table
+
+
+def _tables(content: Content, decoder: Decoder) -> Iterator[Table]:
+    if content.head.startswith(b"PAR1"):
+        from consumers.decode.files.parquet import read_parquet
+
+        return _numbered(read_parquet(content.seekable(), decoder.wanted), decoder)
+    if content.head.startswith(b"Obj\x01"):
+        from consumers.decode.files.avro import read_avro
+
+        return _numbered(read_avro(content.seekable(), decoder.wanted), decoder)
+    decoding = decoder.decoding
+    blocks = content.text(decoding.encoding)
+    first = next(blocks)
+    head, blocks = first[:HEAD_BYTES].decode(errors="replace"), chain([first], blocks)
+    if head.count("\0") > len(head) // 100 + 1 and "\n{" not in f"\n{head}":
+        raise UserError("it is not text, Parquet or Avro, nor compressed in a known way")
+    if decoding.format == "text":
+        return _by_line(records(blocks, cut_lines), decoder.format, decoder)
+    if is_csv(content.name, head, decoding, decoder.wanted):
+        return _csv_tables(blocks, head, decoder)
+    if is_json_lines(head):
+        return _by_line(records(blocks, cut_lines), Json(decoder.wanted), decoder)
+    return _by_line(_by_row(blocks, JsonCutter()), Json(decoder.wanted), decoder)
+
+
+def _csv_tables(blocks: Iterable[bytes], head: str, decoder: Decoder) -> Iterator[Table]:
+    sheet = find_sheet(head, decoder.decoding, decoder.wanted)
+    csv = Csv(sheet.layout, decoder.wanted)
+    for rows, lines in records(blocks, csv_cutter(sheet.layout.delimiter)):
+        first = np.searchsorted(lines, sheet.first_line)
+        if first == len(lines):
+            continue
+        table = decoder.read(csv, rows[first:], Messages(lines[first:], None))
+        # One such row means a code page, in which the other rows may be misread.
+        if "invalid_utf8" in table.rejected and not decoder.decoding.encoding:
+            raise UserError(
+                f"line {table.offsets[table.rejected['invalid_utf8'][0]]} is not UTF-8; "
+                "set `encoding`, for example to cp1252, or to utf-8 to reject such rows"
+            )
+        yield table
+
+
+def _by_line(
+    batches: Iterable[tuple[Cells, Integers]], format: Format, decoder: Decoder
+) -> Iterator[Table]:
+    for values, offsets in batches:
+        yield decoder.read(format, values, Messages(offsets, None))
+
+
+def _by_row(blocks: Iterable[bytes], cut: Cutter) -> Iterator[tuple[Cells, Integers]]:
+    first = 1
+    for values, _ in records(blocks, cut):
+        yield values, np.arange(first, first := first + len(values))
+
+
+def _numbered(batches: Iterable[Parsed], decoder: Decoder) -> Iterator[Table]:
+    first = 1
+    for parsed in batches:
+        rows = np.arange(first, first := first + len(parsed.reasons))
+        yield decoder.table(parsed, Messages(rows, None))

@@ -1,14 +1,60 @@
 """A module for each format: messages in, cells out."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import TypeVar
 
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
 from consumers.decode.cells import Format
+from consumers.decode.formats.csv import Csv, Layout
+from consumers.decode.formats.json import Json
+from consumers.decode.formats.registry import Registry
+from consumers.decode.formats.text import Text
+from consumers.errors import UserError
+
+Schema = TypeVar("Schema")
 
 
 def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
-    """Imports only the format in use, because some of their libraries are slow to load."""
-    from consumers.decode.formats.json import Json
+    """Avro and Protobuf are imported only when in use, because their libraries load slowly."""
+    match decoding.format:
+        case "json":
+            return Json(paths)
+        case "text":
+            return Text(decoding.pattern, paths)
+        case "csv":
+            return Csv(Layout(decoding.columns, decoding.separator or ",", decoding.decimal), paths)
+        case "avro":
+            return _avro(decoding, paths)
+        case "protobuf":
+            return _protobuf(decoding, paths)
 
-    return Json(paths)
+
+def _avro(decoding: Decoding, paths: Collection[Steps]) -> Format:
+    from consumers.decode.formats.avro import LocalAvro, RegisteredAvro
+    from consumers.decode.formats.avro_schema import Schema
+
+    local = _load(decoding.schema, lambda path: Schema(path.read_bytes()))
+    if local and not decoding.schema_registry:
+        return LocalAvro(local, paths)
+    return RegisteredAvro(Registry(decoding.registry_settings, "AVRO"), local, paths)
+
+
+def _protobuf(decoding: Decoding, paths: Collection[Steps]) -> Format:
+    from consumers.decode.formats.protobuf import Protobuf
+    from consumers.decode.formats.protobuf_schema import Schema
+
+    local = _load(decoding.schema, lambda path: Schema.of_file(path).named(decoding.message_type))
+    return Protobuf(
+        local, None if local else Registry(decoding.registry_settings, "PROTOBUF"), paths
+    )
+
+
+def _load(path: str | None, read: Callable[[Path], Schema]) -> Schema | None:
+    try:
+        return read(Path(path)) if path else None
+    except OSError as error:
+        raise UserError(f"cannot read the schema {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise UserError(f"cannot use the schema {path}: {error}") from None

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from consumers.config.paths import Steps
+from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
 from consumers.decode.formats.json_scanner import OPEN_OBJECT, Tree
 from consumers.decode.formats.json_tokens import unescape
@@ -21,7 +21,7 @@ class Json:
         self._tree = Tree(paths)
         self._nodes = {path: self._tree.paths.index(path) for path in paths}
         self._takes_scalars = () in paths
-        self._takes_arrays = any(not path or path[0].isdigit() for path in paths)
+        self._takes_arrays = any(not path or index_of(path[0]) >= 0 for path in paths)
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
         reasons, spans, tags = self._tree.scan(values.data, values.spans, values.tags)
@@ -34,8 +34,7 @@ class Json:
         }
         if self._takes_scalars:  # the whole of an object or an array is its text
             whole = cells[()]
-            as_text = np.where(whole.tags == NESTED, np.uint8(TEXT), whole.tags)
-            cells[()] = Cells(whole.data, whole.spans, as_text)
+            cells[()] = whole.tagged(np.where(whole.tags == NESTED, TEXT, whole.tags))
         return Parsed(reasons, cells, lambda: _names(roots, reasons))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numba
 import numpy as np
 
-from consumers.config.paths import Steps
+from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, read_only
 from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string, unescape
 from consumers.decode.lexing import (
@@ -42,7 +42,7 @@ class Tree:
         names = b""
         for node, path in enumerate(self.paths):
             name = path[-1].encode() if path else b""
-            index = int(name) if name.isdigit() and len(name) < 10 else -1
+            index = index_of(name.decode())
             size = sum(other[: len(path)] == path for other in self.paths)
             self.nodes[node] = len(names), len(name), index, node + size
             names += name
@@ -117,7 +117,7 @@ def _walk(
             node, index = _child_at(nodes, parent, index), index + 1
 
         first = byte(data, at, end)
-        if first == OPEN_OBJECT or first == OPEN_ARRAY:  # noqa: SIM109
+        if first in (OPEN_OBJECT, OPEN_ARRAY):
             if depth == MAX_DEPTH:
                 return Reason.TOO_DEEP
             _note(nodes, spans, tags, node, row, NESTED, at, at)

@@ -1,0 +1,99 @@
+"""Protobuf messages, by the schema that each one names or by a local one."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import DecodeError
+from google.protobuf.message_factory import GetMessageClass
+
+from consumers.config.paths import Steps
+from consumers.decode.cells import TEXT, Cells, Parsed
+from consumers.decode.formats.framing import Group, Schemas, by_schema, gather, skip
+from consumers.decode.formats.protobuf_fields import field_cells, field_names
+from consumers.decode.formats.protobuf_schema import Schema
+from consumers.decode.formats.registry import Registry
+from consumers.decode.messages import Headers
+from consumers.decode.reasons import Reason
+from synopses.compiled import Integers
+
+Indexes = tuple[int, ...]
+
+_MAX_INDEX_BYTES = 32
+
+
+class Protobuf:
+    """Reads every message as the type `local` if that is given, else as the type it names."""
+
+    def __init__(self, local: Any, registry: Registry | None, paths: Collection[Steps]) -> None:
+        self._local, self._paths = local, paths
+        self._schemas = registry and Schemas(registry, Schema.of_source)
+
+    def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
+        return gather(values, self._paths, self._parts(values, headers), Reason.INVALID_PROTOBUF)
+
+    def _parts(
+        self, values: Cells, headers: list[Headers] | None
+    ) -> Iterator[tuple[Integers, Parsed | None]]:
+        bare = values.tags == TEXT  # no Protobuf message starts as a frame does
+        for group in by_schema(values, headers):
+            bare[group.rows] = False
+            for indexes, rows, payloads in _by_type(group):
+                type = self._local or self._registered(group, indexes)
+                yield rows, self._read(type, payloads) if type else None
+        if self._local and len(rows := np.flatnonzero(bare)):
+            yield rows, self._read(self._local, values[rows])
+
+    def _registered(self, group: Group, indexes: Indexes) -> Any:
+        schema = self._schemas.get(group.schema_id) if self._schemas else None
+        try:
+            return schema and schema.at(indexes)
+        except IndexError:
+            return None
+
+    def _read(self, type: Any, payloads: Cells) -> Parsed:
+        message_class, reasons = GetMessageClass(type), np.zeros(len(payloads), np.uint8)
+        parse, messages = message_class.FromString, []
+        for payload in payloads.raw():
+            try:
+                messages.append(parse(payload))
+            except (DecodeError, UnicodeError):
+                reasons[len(messages)] = Reason.INVALID_PROTOBUF
+                messages.append(message_class())
+        cells = {path: field_cells(messages, type, path) for path in self._paths}
+        return Parsed(reasons, cells, lambda: list(field_names(type)))
+
+
+def _by_type(group: Group) -> Iterator[tuple[Indexes, Integers, Cells]]:
+    """After its schema's id, a frame gives the indexes of the message's type in that schema."""
+    if group.rest_of_header is not None:
+        if indexes := _read_indexes(group.rest_of_header or b"\0")[0]:
+            yield indexes, group.rows, group.payloads
+        return
+    payloads = group.payloads
+    left = np.flatnonzero(payloads.keys().present)
+    first = payloads.data[payloads.spans[left, 0]] == 0  # short for the file's first type
+    listed: dict[tuple[Indexes, int], Any] = defaultdict(list, {((0,), 1): left[first]})
+    for row, raw in zip(left[~first].tolist(), payloads[left[~first]].raw(), strict=True):
+        listed[_read_indexes(raw[:_MAX_INDEX_BYTES])].append(row)
+    for (indexes, size), rows in listed.items():
+        if indexes and len(rows):
+            yield indexes, group.rows[rows], skip(payloads[np.asarray(rows)], size)
+
+
+def _read_indexes(frame: bytes) -> tuple[Indexes, int]:
+    """A count and that many zigzag varints, and their size. No indexes if they are malformed."""
+    if frame[0] == 0:
+        return (0,), 1
+    numbers, bits, shift = [], 0, 0
+    for size, char in enumerate(frame, 1):
+        bits, shift = bits | (char & 0x7F) << shift, shift + 7
+        if char < 0x80:
+            if bits & 1:  # negative
+                break
+            numbers.append(bits >> 1)
+            bits = shift = 0
+            if len(numbers) > numbers[0]:
+                return tuple(numbers[1:]), size
+    return (), 0
