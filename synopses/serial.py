@@ -52,7 +52,7 @@ def _encode_part(part: object) -> object:
         return part.tobytes()
     if isinstance(part, Keys):
         data, edges = part.packed()
-        return data.tobytes(), np.diff(edges).astype(np.uint32).tobytes()
+        return data.tobytes(), (edges[1:] - edges[:-1]).astype(np.uint32).tobytes()
     if isinstance(part, np.generic):
         return part.item()
     raise TypeError(f"{type(part).__name__} cannot be part of a stored state")
@@ -108,10 +108,11 @@ class Parts:
         pair = Parts(self._next(list))
         data, lengths = pair.array(np.uint8), pair.array(np.uint32)
         edges = np.zeros(len(lengths) + 1, np.int64)
-        np.cumsum(lengths, dtype=np.int64, out=edges[1:])
+        edges[1:] = lengths
+        np.add.accumulate(edges, out=edges)
         require(edges[-1] == len(data), "key lengths that add up")
         keys = Keys.between(data, edges)
-        if data.max(initial=0) >= 0x80:
+        if not data.tobytes().isascii():
             try:
                 keys.to_arrow().validate(full=True)
             except pa.ArrowInvalid:
