@@ -7,13 +7,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from synopses import settings
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.compiled import Floats
 from synopses.exact import SecondMoment
-from synopses.frequency.linear import LinearSketch
-from synopses.frequency.measures import DEFAULT_DELTA, Delta
+from synopses.frequency.linear import LinearSettings, LinearSketch
 from synopses.frequency.medians import odd_depth, row_failure
 from synopses.recount import Recount
 from synopses.tally import Tally
@@ -42,14 +40,12 @@ class AMS(LinearSketch):
     measures = (SECOND_MOMENT,)
     signed = True
 
-    class Settings(settings.Settings, frozen=True):
+    class Settings(LinearSettings, frozen=True):
         epsilon: Annotated[float, Meta(ge=0.002, lt=1)] = 0.05
-        delta: Delta | None = None
 
-    def dimensions(self) -> tuple[int, int]:
-        delta = self.settings.delta or DEFAULT_DELTA
-        depth = odd_depth(delta)
-        return depth, math.ceil(2 / (row_failure(depth, delta) * self.settings.epsilon**2))
+        def _dimensions(self, delta: float) -> tuple[int, int]:
+            depth = odd_depth(delta)
+            return depth, math.ceil(2 / (row_failure(depth, delta) * self.epsilon**2))
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
         if isinstance(self._state, Tally):

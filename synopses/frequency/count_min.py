@@ -6,12 +6,11 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.exact import ItemFrequencies
-from synopses.frequency.linear import LinearSketch
-from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY, Delta
+from synopses.frequency.linear import LinearSettings, LinearSketch
+from synopses.frequency.measures import FREQUENCY
 from synopses.recount import Recount
 from synopses.tally import Tally
 
@@ -36,13 +35,11 @@ class CountMin(LinearSketch):
     question = ("item",)
     signed = False
 
-    class Settings(settings.Settings, frozen=True):
+    class Settings(LinearSettings, frozen=True):
         epsilon: Annotated[float, Meta(ge=0.000001, lt=1)] = 0.001
-        delta: Delta | None = None
 
-    def dimensions(self) -> tuple[int, int]:
-        delta = self.settings.delta or DEFAULT_DELTA
-        return math.ceil(-math.log(delta)), math.ceil(math.e / self.settings.epsilon)
+        def _dimensions(self, delta: float) -> tuple[int, int]:
+            return math.ceil(-math.log(delta)), math.ceil(math.e / self.epsilon)
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         item = question["item"]

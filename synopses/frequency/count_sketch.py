@@ -6,13 +6,12 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.exact import ItemFrequencies
 from synopses.frequency.ams import second_moment
-from synopses.frequency.linear import LinearSketch
-from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY, Delta
+from synopses.frequency.linear import LinearSettings, LinearSketch
+from synopses.frequency.measures import FREQUENCY
 from synopses.frequency.medians import odd_depth, row_failure
 from synopses.recount import Recount
 from synopses.tally import Tally
@@ -41,15 +40,13 @@ class CountSketch(LinearSketch):
     question = ("item",)
     signed = True
 
-    class Settings(settings.Settings, frozen=True):
+    class Settings(LinearSettings, frozen=True):
         epsilon: Annotated[float, Meta(ge=0.002, lt=1)] = 0.05
-        delta: Delta | None = None
 
-    def dimensions(self) -> tuple[int, int]:
-        delta = self.settings.delta or DEFAULT_DELTA
-        depth = odd_depth(delta)
-        failure = row_failure(depth, delta * (1 - _MOMENT_SHARE))
-        return depth, math.ceil(1 / (failure * self.settings.epsilon**2))
+        def _dimensions(self, delta: float) -> tuple[int, int]:
+            depth = odd_depth(delta)
+            failure = row_failure(depth, delta * (1 - _MOMENT_SHARE))
+            return depth, math.ceil(1 / (failure * self.epsilon**2))
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         item, total = question["item"], self._mass.total

@@ -1,6 +1,5 @@
 """What count-min, count sketch and AMS share: rows of counters that items are hashed into."""
 
-from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
@@ -10,12 +9,34 @@ from synopses.base import Synopsis
 from synopses.columns import KEY, WEIGHT
 from synopses.compiled import Floats, Hashes, inline, kernel
 from synopses.frequency.mass import Mass
+from synopses.frequency.measures import DEFAULT_DELTA, Delta
 from synopses.hashing import below, derive
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
+from synopses.settings import Settings
 from synopses.tally import Tally, load_counters, save_counters, weight_at
 
 _ODD = np.uint64(1)  # a Tally's keys are not 0
+_MAX_COUNTERS = 2**27
+
+
+class LinearSettings(Settings, frozen=True):
+    delta: Delta | None = None
+
+    def __post_init__(self) -> None:
+        depth, width = self.dimensions()
+        if depth * width > _MAX_COUNTERS:
+            raise ValueError(
+                f"this epsilon and delta take {depth * width:,} counters, and at most "
+                f"{_MAX_COUNTERS:,} (1 GiB) are allowed: raise either"
+            )
+
+    def dimensions(self) -> tuple[int, int]:
+        """The number of rows, and of counters in each."""
+        return self._dimensions(self.delta or DEFAULT_DELTA)
+
+    def _dimensions(self, delta: float) -> tuple[int, int]:
+        raise NotImplementedError
 
 
 class LinearSketch(Synopsis):
@@ -27,16 +48,15 @@ class LinearSketch(Synopsis):
     inputs = (KEY, WEIGHT)
     signed: ClassVar[bool]
 
-    @abstractmethod
-    def dimensions(self) -> tuple[int, int]:
-        """The number of rows, and of counters in each."""
+    _depth: int
+    _width: int
 
     def shape(self) -> dict[str, Any]:
         return {"depth": self._depth, "width": self._width}
 
     def _clear(self) -> None:
-        self._depth, self._width = self.dimensions()
-        self._few = self._depth * self._width // 8
+        self._depth, self._width = self.settings.dimensions()
+        self._few: int = self._depth * self._width // 8
         self._state: Tally | Floats = Tally()
         self._mass = Mass()
 
@@ -96,8 +116,9 @@ class LinearSketch(Synopsis):
 @inline
 def _cell(word: np.uint64, row: int, width: int, signed: bool) -> tuple[np.uint64, float]:
     """An item's counter in a row, and its sign there."""
-    word = derive(word, row)
-    return np.uint64(below(word, width)), 1.0 - 2.0 * float(word & np.uint64(signed))
+    word *= derive(_ODD, row) | _ODD  # the word is random already: one product a row will do
+    negative = np.int64(word >> np.uint64(31)) & signed
+    return np.uint64(below(word, width)), -1.0 if negative else 1.0
 
 
 @kernel

@@ -14,7 +14,7 @@ from synopses.exact import ItemFrequencies
 from synopses.frequency.frequent import FrequentSettings
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import FREQUENCY
-from synopses.frequency.tracked import Index, Tracked, enter, find, sweep
+from synopses.frequency.tracked import Index, Tracked, place, sweep
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
@@ -122,16 +122,12 @@ def _count(
     weights: Floats,
 ) -> tuple[int, float]:
     for row in range(len(hashes)):
-        word, weight = np.int64(hashes[row, 0]), weight_at(weights, row)
-        slot = find(index, entries, word)
-        if index[slot] >= 0:
-            counts[np.uint64(index[slot]), SEEN] += weight
-            counts[np.uint64(index[slot]), COUNTER] += weight
-        elif weight:
-            enter(entries, size, word, spans[row, 0], spans[row, 1])
-            counts[size, SEEN] = counts[size, COUNTER] = weight
-            index[slot] = size
-            size += 1
+        weight = weight_at(weights, row)
+        if weight:
+            counts[np.uint64(size), SEEN] = counts[np.uint64(size), COUNTER] = 0.0
+            at, size = place(index, entries, size, hashes, spans, row)
+            counts[at, SEEN] += weight
+            counts[at, COUNTER] += weight
             if size == 2 * k:
                 size, cut = _cut(index, entries, counts, size, k)
                 cuts += cut

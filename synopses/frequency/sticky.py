@@ -15,7 +15,7 @@ from synopses.exact import ItemFrequencies
 from synopses.frequency.frequent import FrequentSettings
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY
-from synopses.frequency.tracked import HASH, Index, Tracked, enter, find, sweep
+from synopses.frequency.tracked import HASH, Index, Tracked, find, place, sweep
 from synopses.hashing import derive, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
@@ -23,6 +23,7 @@ from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
 from synopses.tally import weight_at
 
+_MAX_R = 2_000_000
 _MAX_HALVINGS = 400  # 2⁶³ events of the greatest weight need fewer
 
 
@@ -51,22 +52,33 @@ class StickySampling(Synopsis):
         length: Annotated[int, Meta(ge=1, le=2**63 - 1)] | None = None
         seed: Seed = 0
 
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            if self.r > _MAX_R:
+                raise ValueError(
+                    f"these settings make ln(1/(delta·phi))/epsilon {self.r:,}, and at most "
+                    f"{_MAX_R:,} is allowed: raise epsilon"
+                )
+
+        @property
+        def r(self) -> int:
+            return math.ceil(self.odds(self.delta or DEFAULT_DELTA) / self.error)
+
+        def odds(self, delta: float) -> float:
+            """ln(1/(δφ)). From 2 up, no sum of losses has a heavier tail than one of its mean."""
+            return max(-math.log(delta * (self.phi or self.error)), 2)
+
     def shape(self) -> dict[str, Any]:
         return {"r": self._r, "length": self._length, "seed": self.seed}
 
     def _clear(self) -> None:
-        delta = self.settings.delta or DEFAULT_DELTA
-        self._r: int = math.ceil(self._odds(delta) / self.settings.error)
+        self._r: int = self.settings.r
         self._length: int = max(self.settings.length or 0, self._r)
         self._items = Tracked(columns=1)
         self._mass = Mass()
         self._halvings = 0
         self._own = 0.0  # how far its own stream has come, merges aside
         self._merged_loss = 0.0
-
-    def _odds(self, delta: float) -> float:
-        """ln(1/(δφ)). From 2 up, no sum of geometric losses has a heavier tail than one alone."""
-        return max(-math.log(delta * (self.settings.phi or self.settings.error)), 2)
 
     def _update(self, keys: Keys, given: Floats | None, draws: Hashes) -> None:
         items, row = self._items, 0
@@ -120,7 +132,7 @@ class StickySampling(Synopsis):
         loss, total, note = self._loss(), self._mass.total, None
         if loss * self._r > total:
             note = "may miss items: length is too high, or weights are below 1"
-        span = count, count, min(count + loss * self._odds(1 - confidence), total)
+        span = count, count, min(count + loss * self.settings.odds(1 - confidence), total)
         rounding = self._mass.rounding(self.events)
         level = confidence if loss else 1.0
         return self._mass.answer(FREQUENCY.name, span, level, rounding, item, note)
@@ -185,9 +197,8 @@ def _count(
         if unit(draws[row]) >= rate:
             weight = weight - _tails(draws[row], rate) if weight > 1 else 0.0
         if weight > 0:
-            enter(entries, size, word, spans[row, 0], spans[row, 1])
-            counts[size, 0], index[slot] = weight, size
-            size += 1
+            at, size = place(index, entries, size, hashes, spans, row)
+            counts[at, 0] = weight
     return len(hashes), size, passed
 
 

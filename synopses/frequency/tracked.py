@@ -22,8 +22,8 @@ _NO_TEXT: Bytes = np.empty(0, np.uint8)
 class Tracked:
     """Items in the order that they came, each with a row of `counts`, and an index by hash.
 
-    A kernel `find`s an item, `enter`s a new one into room that was reserved, and drops those
-    that are spent with `sweep`. A new entry points into its batch, by a negative start, until
+    A kernel can `find` an item, `place` one in room that was reserved, and drop those that are
+    spent with `sweep`. A new entry points into its batch, by a negative start, until
     `adopt` copies the text: most never last that long.
     """
 
@@ -98,8 +98,24 @@ def find(index: Index, entries: Integers, word: np.int64) -> np.uint64:
 
 
 @inline
-def enter(entries: Integers, row: int, word: np.int64, start: int, end: int) -> None:
-    entries[row, HASH], entries[row, START], entries[row, END] = word, ~start, end
+def place(
+    index: Index, entries: Integers, size: int, hashes: Hashes, spans: Integers, row: int
+) -> tuple[np.uint64, int]:
+    """The entry for a batch's row, which is entry `size` if the item is new, and the new size.
+
+    Whether it is new cannot be predicted, so nothing branches on that: the next entry is always
+    written, and a free slot's −1, read as unsigned, is cut down to it.
+    """
+    word, fresh, mask = np.int64(hashes[row, 0]), np.uint64(size), np.uint64(len(index) - 1)
+    entries[fresh, HASH] = word
+    entries[fresh, START], entries[fresh, END] = ~spans[row, 0], spans[row, 1]
+    slot = np.uint64(word) & mask
+    at = min(np.uint64(index[slot]), fresh)
+    while entries[at, HASH] != word:
+        slot = (slot + np.uint64(1)) & mask
+        at = min(np.uint64(index[slot]), fresh)
+    index[slot] = at
+    return at, size + (1 if at == fresh else 0)
 
 
 @inline
@@ -151,16 +167,11 @@ def _add(
     more: Floats,
 ) -> int:
     for row in range(len(hashes)):
-        word = np.int64(hashes[row, 0])
-        slot = find(index, entries, word)
-        if index[slot] < 0:
-            enter(entries, size, word, spans[row, 0], spans[row, 1])
-            for column in range(counts.shape[1]):
-                counts[size, column] = 0.0
-            index[slot] = size
-            size += 1
         for column in range(counts.shape[1]):
-            counts[index[slot], column] += more[row, column]
+            counts[size, column] = 0.0
+        at, size = place(index, entries, size, hashes, spans, row)
+        for column in range(counts.shape[1]):
+            counts[at, column] += more[row, column]
     return size
 
 

@@ -21,6 +21,8 @@ from synopses import SettingsError
         ("frequency count_min", {"delta": 0}, "delta must be a number .* below 1"),
         ("frequency count_sketch", {"epsilon": 0.0001}, "at least 0.002 and below 1"),
         ("second_moment ams", {"epsilon": math.inf}, "at least 0.002 and below 1"),
+        ("second_moment ams", {"epsilon": 0.002, "delta": 1e-12}, r"at most .* \(1 GiB\)"),
+        ("frequent sticky", {"epsilon": 0.000001}, "at most 2,000,000 is allowed"),
         ("quantiles ddsketch", {"epsilon": 0}, "at least 0.0001 and below 1"),
         ("quantiles ddsketch", {"epsilon": math.nan}, "at least 0.0001 and below 1"),
         ("histogram exact", {}, "buckets is required"),
