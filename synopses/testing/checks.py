@@ -19,12 +19,16 @@ def expect(condition: object, law: str) -> None:
 
 
 def check_form(synopsis: Synopsis, answers: Sequence[Answer]) -> None:
-    """Declared measures and labels, plain numbers, and a value inside its bounds."""
+    """Declared measures and labels, plain numbers, and a value inside its bounds.
+
+    An answer with no labels at all is about the whole stream, as `connected` can be.
+    """
     measures = {measure.name: measure for measure in (EVENTS, *synopsis.measures)}
     for answer in answers:
         expect(answer.measure in measures, f"an undeclared measure: {answer}")
         measure = measures[answer.measure]
-        expect(set(answer.labels) == set(measure.labels), f"labels unlike {measure}: {answer}")
+        declared = not answer.labels or set(answer.labels) == set(measure.labels)
+        expect(declared, f"labels unlike those of {measure}: {answer}")
         expect(all(type(text) is str for text in answer.labels.values()), f"not text: {answer}")
         known = [each for each in (answer.lower, answer.value, answer.upper) if each is not None]
         expect(all(type(each) in (int, float) for each in known), f"not int or float: {answer}")

@@ -82,6 +82,7 @@ def trusts_its_length(self):
         ("empty", "_answers", lambda self, _: [Answer.exact("largest", float("nan"))]),
         ("declared", "_answers", lambda self, _: [Answer.exact("biggest", 1)]),
         ("declared", "_answers", lambda self, _: [Answer("largest", 3, 1, 2, 1.0)]),
+        ("declared", "_answers", lambda self, _: [Answer.exact("largest", 1, {"of": "all"})]),
         ("round_trip", "_save", lambda self: (0,)),
         ("boundaries", "_update", lambda self, numbers: self.kept.append(float(numbers[0]))),
         ("in_between", "_answers", forgets_when_asked),
