@@ -1,20 +1,25 @@
 """The steps by which kernels move through bytes. None reads past `end`, except to look ahead."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from synopses.compiled import Bytes, inline
+from synopses.compiled import Bytes, F, inline
 
 FAILED = -1  # in place of a position
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
 PLUS, MINUS, POINT, COMMA, COLON, ZERO = b"+-.,:0"
 BLOCK = 32
+
+
+def bare_kernel(function: F) -> F:
+    """A kernel that cannot allocate, and so counts no references as it hands arrays around."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 @inline
@@ -36,7 +41,7 @@ def is_digit(char: int) -> bool:
 
 @inline
 def is_space(char: int) -> bool:
-    return char <= SPACE and (char in (SPACE, LINE_FEED, RETURN, TAB))
+    return char <= SPACE and char in (SPACE, LINE_FEED, RETURN, TAB)
 
 
 @inline
@@ -116,7 +121,7 @@ def skip_plain(data: Bytes, at: int, end: int) -> int:
             return at
     while True:
         char = byte(data, at, end)
-        if not SPACE <= char < 128 or char in (QUOTE, BACKSLASH):
+        if not SPACE <= char < 0x80 or char in (QUOTE, BACKSLASH):
             return at
         at += 1
 

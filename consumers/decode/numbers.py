@@ -173,4 +173,4 @@ def _is_not_finite(data: Bytes, start: int, end: int) -> bool:
     word = 0
     for at in range(start, min(end, start + 8)):
         word = word << 8 | lower(byte(data, at, end))
-    return end - start <= 8 and (word in (_NAN, _INF, _INFINITY))
+    return end - start <= 8 and word in (_NAN, _INF, _INFINITY)

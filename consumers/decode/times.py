@@ -170,5 +170,5 @@ def _read_offset(data: Bytes, at: int, end: int) -> tuple[int, bool]:
     if at < end:
         at += byte(data, at, end) == COLON
         at, minutes = at + 2, _pair(data, at, end, 59)
-    read = (sign in (PLUS, MINUS)) and min(hours, minutes) >= 0 and at == end
+    read = sign in (PLUS, MINUS) and min(hours, minutes) >= 0 and at == end
     return (hours * 60 + minutes) * (-_MINUTE if sign == MINUS else _MINUTE), read

@@ -7,8 +7,8 @@ import numpy as np
 
 from consumers.decode.cells import Cells, Format, Parsed
 from consumers.decode.decoder import Decoder
+from consumers.decode.files.cutting import Cutter, JsonCutter, csv_cutter, cut_lines, records
 from consumers.decode.files.opening import HEAD_BYTES, Content, open_content
-from consumers.decode.files.records import Cutter, JsonCutter, csv_cutter, cut_lines, records
 from consumers.decode.files.sniffing import find_sheet, is_csv, is_json_lines
 from consumers.decode.formats.csv import Csv
 from consumers.decode.formats.json import Json

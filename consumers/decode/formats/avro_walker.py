@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from consumers.decode.lexing import FAILED, byte
+from consumers.decode.lexing import FAILED, bare_kernel, byte
 from consumers.decode.reasons import MAX_DEPTH, Reason
-from synopses.compiled import Bytes, Integers, inline, kernel
+from synopses.compiled import Bytes, Integers, inline
 
 # A node's kind. Its SIZE is the bytes of a FIXED, the symbols of an ENUM, or its children.
-FIXED, LONG, ENUM, BYTES, RECORD, UNION, ARRAY, MAP = range(8)
+FIXED, LONG, ENUM, BYTES, UNION, RECORD, ARRAY, MAP = range(8)
 # A node's columns. Its children are LINKS rows of `links`, and its value goes to SLOT, if not -1.
 KIND, SIZE, LINKS, SLOT = range(4)
 # A link's columns: the child, and the index or the span of the key that selects it in an array
@@ -20,58 +20,88 @@ UNSET = -1
 _STEPS_PER_BYTE, _SPARE_STEPS = 32, 100_000
 
 
-@kernel
 def walk(
     data: Bytes, messages: Integers, nodes: Integers, links: Integers, keys: Bytes, slots: int
 ) -> tuple[Bytes, Integers]:
     """A reason a message, and for each slot and message: the node, and its number or its span."""
-    reasons = np.zeros(len(messages), np.uint8)
+    reasons = np.empty(len(messages), np.uint8)
     found = np.full((slots, len(messages), 3), UNSET, np.int64)
     stack = np.empty((MAX_DEPTH, 3), np.int64)
+    _walk_all(data, messages, nodes, links, keys, stack, reasons, found)
+    return reasons, found
+
+
+@bare_kernel
+def _walk_all(
+    data: Bytes,
+    messages: Integers,
+    nodes: Integers,
+    links: Integers,
+    keys: Bytes,
+    stack: Integers,
+    reasons: Bytes,
+    found: Integers,
+) -> None:
     for row in range(len(messages)):
         at, end = messages[row, 0], messages[row, 1]
-        node = depth = 0
-        steps = _STEPS_PER_BYTE * (end - at) + _SPARE_STEPS
-        parent, done, left = UNSET, 0, 0  # of the innermost open record, array or map
-        while node != UNSET and at != FAILED:
-            kind, size, first, last = nodes[node, KIND], nodes[node, SIZE], at, at
-            if kind == FIXED:
-                last = at = _skip(at, size, end)
-            elif kind in (LONG, ENUM, UNION, BYTES):
-                first, at = _read_long(data, at, end)
-                if kind == BYTES:
-                    first, at = at, _skip(at, first, end)
-                    last = at
-                elif kind != LONG and not 0 <= first < size:
-                    at = FAILED
-            elif depth == MAX_DEPTH:
-                reasons[row], at = Reason.TOO_DEEP.value, FAILED
-            else:
-                stack[depth, 0], stack[depth, 1], stack[depth, 2] = parent, done, left
-                depth, parent, done, left = depth + 1, node, 0, size if kind == RECORD else 0
-            steps -= 1
-            if at == FAILED or not steps:
-                at = FAILED
-                break
-            if kind == UNION:
-                node = links[nodes[node, LINKS] + first, CHILD]
-                continue
-            if (slot := nodes[node, SLOT]) != UNSET:
-                found[slot, row, 0], found[slot, row, 1], found[slot, row, 2] = node, first, last
+        reasons[row] = _walk(data, at, end, nodes, links, keys, stack, found, row).value
 
-            node = UNSET
-            while depth and node == UNSET and at != FAILED:
-                if not left and nodes[parent, KIND] != RECORD:
-                    left, at = _read_block(data, at, end)
-                if left:
-                    node, at = _next_child(data, at, end, nodes, links, keys, parent, done)
-                    done, left = done + 1, left - 1
-                else:
-                    depth -= 1
-                    parent, done, left = stack[depth, 0], stack[depth, 1], stack[depth, 2]
-        if at != end and not reasons[row]:
-            reasons[row] = Reason.INVALID_AVRO.value
-    return reasons, found
+
+@inline
+def _walk(
+    data: Bytes,
+    at: int,
+    end: int,
+    nodes: Integers,
+    links: Integers,
+    keys: Bytes,
+    stack: Integers,
+    found: Integers,
+    row: int,
+) -> Reason:
+    """Each turn reads one node's value, then finds the next node."""
+    node = depth = 0
+    parent, done, left = UNSET, 0, 0  # of the innermost open record, array or map
+    for _ in range(_STEPS_PER_BYTE * (end - at) + _SPARE_STEPS):
+        kind, size, slot = nodes[node, KIND], nodes[node, SIZE], nodes[node, SLOT]
+        first, at = _read_value(data, at, end, kind, size)
+        if at == FAILED:
+            break
+        if kind == UNION:
+            node = links[nodes[node, LINKS] + first, CHILD]
+            continue
+        if slot != UNSET:
+            found[slot, row, 0], found[slot, row, 1], found[slot, row, 2] = node, first, at
+        if kind >= RECORD:
+            if depth == MAX_DEPTH:
+                return Reason.TOO_DEEP
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = parent, done, left
+            depth, parent, done, left = depth + 1, node, 0, size if kind == RECORD else 0
+
+        while depth and not left:
+            if nodes[parent, KIND] != RECORD:
+                left, at = _read_block(data, at, end)
+            if not left:
+                depth -= 1
+                parent, done, left = stack[depth, 0], stack[depth, 1], stack[depth, 2]
+        if not depth:
+            return Reason.NONE if at == end else Reason.INVALID_AVRO
+        node, at = _next_child(data, at, end, nodes, links, keys, parent, done)
+        done, left = done + 1, left - 1
+    return Reason.INVALID_AVRO
+
+
+@inline
+def _read_value(data: Bytes, at: int, end: int, kind: int, size: int) -> tuple[int, int]:
+    """The number, or where the bytes start; and the position after them."""
+    if kind >= RECORD:
+        return at, at
+    if kind == FIXED:
+        return at, _skip(at, size, end)
+    number, at = _read_long(data, at, end)
+    if kind == BYTES:
+        return at, _skip(at, number, end)
+    return number, at if kind == LONG or 0 <= number < size else FAILED
 
 
 @inline
@@ -83,7 +113,7 @@ def _skip(at: int, size: int, end: int) -> int:
 def _read_long(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """A zigzag varint, and the position after it."""
     bits, shift = 0, 0
-    while at < end and shift < 64:
+    while FAILED < at < end and shift < 64:
         char = byte(data, at, end)
         bits, shift, at = bits | (char & 0x7F) << shift, shift + 7, at + 1
         if char < 0x80:

@@ -116,7 +116,8 @@ def _split(
             start, stop, tag, at = read_field(data, at, end, delimiter)
             if column >= len(plan) and stop > start:  # only empty fields may be left over
                 at = FAILED
-            elif column < len(plan) and (slot := plan[column]) >= 0:
+            elif column < len(plan) and plan[column] >= 0:
+                slot = plan[column]
                 spans[slot, row, 0], spans[slot, row, 1], tags[slot, row] = start, stop, tag
             column += 1
             if at == FAILED or byte(data, at, end) != delimiter:

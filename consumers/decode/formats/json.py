@@ -11,8 +11,8 @@ from consumers.decode.cells import ESCAPED, NESTED, TEXT, Cells, Parsed, read_on
 from consumers.decode.formats.json_scanner import OPEN_OBJECT, Tree
 from consumers.decode.formats.json_tokens import unescape
 from consumers.decode.messages import Headers
+from consumers.decode.names import names_in, some_rows
 from consumers.decode.reasons import Reason
-from consumers.decode.records import names_in, some_rows
 from synopses.compiled import Bytes, Integers, kernel
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-import numba
 import numpy as np
 
 from consumers.config.paths import Steps, index_of
@@ -15,6 +14,7 @@ from consumers.decode.lexing import (
     MINUS,
     QUOTE,
     ZERO,
+    bare_kernel,
     byte,
     is_utf8,
     skip_bom,
@@ -59,8 +59,7 @@ class Tree:
         return reasons, spans, tags
 
 
-# Without numba's runtime, handing an array to a step touches no reference count.
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[untyped-decorator]
+@bare_kernel
 def _scan(
     data: Bytes,
     messages: Integers,

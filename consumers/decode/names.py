@@ -1,4 +1,4 @@
-"""Fields of messages that a library has turned into Python objects."""
+"""The names of the fields that some messages hold."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

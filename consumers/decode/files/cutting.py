@@ -86,7 +86,7 @@ def _rows(data: Bytes, final: bool, delimiter: int, most: int) -> tuple[Integers
             if at == FAILED or byte(data, at, end) != delimiter:
                 break
         at += at != FAILED and byte(data, at, end) == RETURN
-        if not final and (at in (FAILED, end)):
+        if not final and at in (FAILED, end):
             break
         if at == FAILED or (at < end and byte(data, at, end) != LINE_FEED):
             # A stray quote spoils its own line, not those up to the next quote.
@@ -149,7 +149,7 @@ def _value_end(data: Bytes, start: int, end: int) -> int:
             return at
         elif char in (OPEN_OBJECT, OPEN_ARRAY):
             depth += 1
-        elif depth and (char in (CLOSE_OBJECT, CLOSE_ARRAY)):
+        elif depth and char in (CLOSE_OBJECT, CLOSE_ARRAY):
             depth -= 1
             if not depth:
                 return at + 1

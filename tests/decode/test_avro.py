@@ -1,0 +1,167 @@
+import io
+import json
+import random
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import fastavro
+import pytest
+from confluent_kafka.schema_registry import Schema, SchemaReference
+
+from consumers.config.paths import parse_path
+from consumers.errors import UserError
+from tests.decode import reference
+from tests.decode.events import avro_serializer
+from tests.decode.reading import MISSING, Rejected, column, decode
+
+
+def record(name, /, **fields):
+    listed = [{"name": field, "type": type} for field, type in fields.items()]
+    return {"type": "record", "name": name, "fields": listed}
+
+
+def bare(schema, event):
+    fastavro.schemaless_writer(out := io.BytesIO(), schema, event)
+    return out.getvalue()
+
+
+@pytest.fixture
+def local(tmp_path):
+    def write(schema):
+        (tmp_path / "schema.avsc").write_text(json.dumps(schema))
+        return {"format": "avro", "schema": str(tmp_path / "schema.avsc")}
+
+    return write
+
+
+TREE = record(
+    "Tree",
+    value=["null", "boolean", "long", "double", "string", {"type": "array", "items": "int"}],
+    colour={"type": "enum", "name": "Colour", "symbols": ["RED", "GREEN"]},
+    tags={"type": "map", "values": ["Colour", "bytes"]},
+    children={"type": "array", "items": "Tree"},
+    next=["null", "Tree"],
+    mark={"type": "fixed", "name": "Mark", "size": 2},
+)
+FIELDS = ["value", "value.1", "colour", "tags.é", "tags", "mark", "children.1.next.value", "nil"]
+
+
+def tree(dice, depth):
+    values = [None, True, -(2**63), dice.randrange(999), dice.random(), 1e22, "é", "", [1, -2]]
+    return {
+        "value": dice.choice(values),
+        "colour": dice.choice(["RED", "GREEN"]),
+        "tags": {key: dice.choice(["RED", b"\xff"]) for key in dice.sample(["a", "é", "ab"], 2)},
+        "children": [tree(dice, depth - 1) for _ in range(dice.randrange(3) if depth else 0)],
+        "next": tree(dice, depth - 1) if depth and dice.random() < 0.6 else None,
+        "mark": dice.randbytes(2),
+    }
+
+
+def test_generated_messages_agree_with_fastavro(local):
+    dice, schema = random.Random(1), fastavro.parse_schema(TREE)
+    messages = [bare(schema, tree(dice, 2)) for _ in range(500)]
+    records = [fastavro.schemaless_reader(io.BytesIO(message), schema) for message in messages]
+    table = decode(messages, FIELDS, **local(TREE))
+    for field in FIELDS:
+        for type in ("key", "number"):
+            expected = [reference.field(each, parse_path(field).steps, type) for each in records]
+            assert column(table, field, type) == expected, (field, type)
+
+
+def test_a_damaged_message_is_rejected_or_read_as_fastavro_reads_it(local):
+    dice, schema, messages = random.Random(2), fastavro.parse_schema(TREE), []
+    for _ in range(2000):
+        whole = bare(schema, tree(dice, 1))
+        at = dice.randrange(1, len(whole))
+        messages.append(whole[:at] + dice.randbytes(dice.randrange(3)) + whole[at + 1 :])
+    found = column(decode(messages, ["mark"], **local(TREE)), "mark")
+    assert 500 < found.count(Rejected("invalid_avro")) < 1900
+    for message, mark in zip(messages, found, strict=True):
+        if not isinstance(mark, Rejected) and message[0]:
+            read = fastavro.schemaless_reader(
+                io.BytesIO(message), schema, handle_unicode_errors="replace"
+            )
+            assert mark == reference.key(read["mark"])
+
+
+def test_a_short_message_cannot_ask_for_endless_work(local):
+    nulls = record("Nulls", a={"type": "array", "items": "null"})
+    endless = bare("long", 2**60) + b"\0"
+    assert column(decode([endless], ["a"], **local(nulls)), "a") == [Rejected("invalid_avro")]
+    chain = record("Link", a=["null", "Link"])
+    deep = b"\2" * 100_000 + b"\0"
+    assert column(decode([deep], ["a"], **local(chain)), "a") == [Rejected("too_deep")]
+
+
+def test_blocks_that_carry_their_size_are_read(local):
+    schema = record("Sized", a={"type": "array", "items": "int"})
+    message = b"".join(bare("long", number) for number in (-2, 2, 10, 11, 1, 12, 0))
+    assert column(decode([message], ["a[2]"], **local(schema)), "a[2]") == ["12"]
+
+
+@pytest.mark.parametrize(
+    ("type", "value", "read_as", "result"),
+    [
+        ("float", 12.3, "number", 12.3),
+        ({"type": "bytes", "logicalType": "decimal", "precision": 30, "scale": 2},
+         Decimal("-12345678901234567890.50"), "key", "-12345678901234567890.5"),
+        ({"type": "long", "logicalType": "timestamp-micros"},
+         datetime(1970, 1, 2, tzinfo=UTC), "time", 86_400_000),
+        ({"type": "long", "logicalType": "local-timestamp-millis"}, 86_400_000, "time", 82_800_000),
+        ({"type": "int", "logicalType": "date"}, date(2024, 1, 31), "key", "2024-01-31"),
+    ],
+)  # fmt: skip
+def test_a_logical_type_is_read_as_what_it_stands_for(type, value, read_as, result, local):
+    schema = record("One", a=type)
+    keys = local(schema) | {"time": "a", "timezone": "Europe/Berlin"}
+    assert column(decode([bare(schema, {"a": value})], ["a"], **keys), "a", read_as) == [result]
+
+
+def test_a_local_schema_reads_bare_and_framed_messages(local):
+    schema = record("One", a="int", b="string")
+    data = bare(schema, {"a": 0, "b": "x"})
+    messages = [data, b"\0\0\0\0\1" + data, b"\xc3\1" + bytes(8) + data, data + b"x", b"", b"\0"]
+    found = column(decode(messages, ["b"], **local(schema)), "b")
+    assert found == ["x"] * 3 + [Rejected("invalid_avro")] * 3
+
+
+def test_each_message_is_read_by_the_version_that_wrote_it(registry, local):
+    old, new = record("User", n="int", town="string"), record("User", city="string", n="double")
+    new["fields"][0]["aliases"] = ["town"]
+    new["fields"].append({"name": "plan", "type": "string", "default": "free"})
+    first = avro_serializer(registry, old)({"n": 1, "town": "Bonn"})
+    second = avro_serializer(registry, new)({"n": 1.0, "city": "Köln", "plan": "pro"})
+
+    def read(**keys):
+        table = decode([first, second, first], fields := ["n", "city", "plan"], **keys)
+        return [column(table, field) for field in fields]
+
+    assert read(format="avro", schema_registry=registry.url) == [
+        ["1", "1", "1"],
+        [MISSING, "Köln", MISSING],
+        [MISSING, "pro", MISSING],
+    ]
+    assert read(**local(new), schema_registry=registry.url)[1:] == [
+        ["Bonn", "Köln", "Bonn"],
+        ["free", "pro", "free"],
+    ]
+
+
+def test_a_debezium_envelope_whose_row_is_a_referenced_schema_is_read(registry):
+    row = record("db.Value", city="string")
+    registry.client().register_schema("row", Schema(json.dumps(row), "AVRO"))
+    envelope = record("db.Envelope", before=["null", "db.Value"], after=["null", "db.Value"])
+    references = [SchemaReference("db.Value", "row", 1)]
+    write = avro_serializer(registry, Schema(json.dumps(envelope), "AVRO", references))
+    bonn, ulm = {"city": "Bonn"}, {"city": "Ulm"}
+    messages = [write({"before": bonn, "after": ulm}), write({"before": bonn, "after": None})]
+    keys = {"format": "avro", "schema_registry": registry.url, "envelope": "debezium"}
+    assert column(decode(messages, ["city"], **keys), "city") == ["Ulm", "Bonn"]
+
+
+def test_a_bad_schema_file_is_refused_with_the_cause(local):
+    with pytest.raises(UserError, match=r"schema\.avsc: not an Avro schema.*strnig"):
+        decode([], **local(record("One", a="strnig")))
+    with pytest.raises(UserError, match="No such file"):
+        decode([], format="avro", schema="absent.avsc")

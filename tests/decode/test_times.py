@@ -1,0 +1,132 @@
+import json
+import random
+from datetime import UTC, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from consumers.decode.dates import read_date
+from tests.decode.reading import MISSING, WRONG_TYPE, Fault, column, decode, one
+
+INVALID, AMBIGUOUS = Fault("invalid_time"), Fault("ambiguous_time")
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def ms(time):
+    time = datetime.fromisoformat(time) if isinstance(time, str) else time
+    return (time - EPOCH) // timedelta(milliseconds=1)
+
+
+def times(values, **decoding):
+    return column(decode([json.dumps({"t": t}) for t in values], time="t", **decoding), "t", "time")
+
+
+def random_times(count, years):
+    dice = random.Random(1)
+    for _ in range(count):
+        start = datetime(dice.randrange(*years), 1, 1, tzinfo=UTC)
+        zone = timezone(timedelta(minutes=dice.randrange(-1439, 1440)))
+        yield (start + timedelta(days=366 * dice.random())).astimezone(zone)
+
+
+def test_iso_times_with_any_offset_agree_with_the_standard_library():
+    precisions = ["hours", "minutes", "seconds", "milliseconds", "microseconds"]
+    texts = [
+        time.isoformat("T "[i % 2], precisions[i % 5])
+        for i, time in enumerate(random_times(3000, (2, 9998)))
+    ]
+    assert times(texts) == [ms(text) for text in texts]
+
+
+def test_the_kernel_and_the_slow_reader_agree_on_damaged_times():
+    dice, texts = random.Random(2), []
+    for time in random_times(4000, (1900, 2100)):
+        text, at = time.isoformat(), dice.randrange(5, 32)
+        texts.append(text[:at] + dice.choice("0123456789:-+TZ., ") + text[at + 1 :] * (at % 5 > 0))
+    slow = [read_date(text, None) for text in texts]
+    assert times(texts) == [Fault(why.name.lower()) if why else time for time, _, why in slow]
+
+
+def test_the_unit_of_an_epoch_time_is_told_by_its_size():
+    for time in map(ms, random_times(20, (1974, 2500))):
+        spellings = [time / 1000, time, str(time), time * 1000 + 999, time * 10**6 + 999_999]
+        assert times(spellings) == [time] * 5
+    assert times([0, 86_400, -1.0005, 1.7e9]) == [0, 86_400_000, -1001, 1_700_000_000_000]
+
+
+def test_a_named_unit_overrides_the_size():
+    units = ["epoch_s", "epoch_ms", "epoch_us", "epoch_ns"]
+    found = [one(20240131, "time", time_format=unit) for unit in units]
+    assert found == [20240131000, 20240131, 20240, 20]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-01-31 15:04:05",
+        "2024-01-31t15:04:05,0009z",
+        "2024-01-31T20:34:05+0530",
+        "2024-01-31T16:04:05+01:00[Europe/Berlin]",
+        "2024-01-31 16:04:05 +0100",
+        "2024-01-31 15:04:05 UTC",
+        "20240131T150405Z",
+        "20240131150405",
+        "2024/1/31 3:04:05 PM",
+        "31.01.2024 15:04:05",
+        "31/Jan/2024:08:04:05 -0700",
+        "Wed, 31 Jan 2024 15:04:05 GMT",
+        "January 31, 2024 at 3:04:05 pm",
+        "31-JAN-2024 15:04:05",
+    ],
+)
+def test_a_spelling_with_one_meaning_is_read(text):
+    assert times([text]) == [ms("2024-01-31T15:04:05Z")]
+
+
+@pytest.mark.parametrize(
+    ("value", "result"),
+    [
+        ("2016-12-31T23:59:60Z", ms("2017-01-01T00:00Z")),
+        ("2024-02-29", ms("2024-02-29T00:00Z")),
+        ("01/02/2024", AMBIGUOUS),
+        ("12/31/2024 10:00", AMBIGUOUS),
+        (20240131, AMBIGUOUS),
+        ("2023-02-29", INVALID),
+        ("2024-01-31T25:00:00Z", INVALID),
+        ("2024-01-31 15:04:05 EST", INVALID),
+        ("soon", INVALID),
+        (1e30, INVALID),
+        (True, INVALID),
+        (None, MISSING),
+        ([1], WRONG_TYPE),
+    ],
+)
+def test_an_unusual_time_has_its_stated_result(value, result):
+    assert times([value]) == [result]
+
+
+def test_a_given_format_is_the_only_one_read():
+    texts = ["01/02/2024 03:04:05.678912345", "2024-02-01T03:04:05Z", 1700000000, ""]
+    expected = [ms("2024-02-01T03:04:05.678Z"), INVALID, INVALID, MISSING]
+    assert times(texts, time_format="%d/%m/%Y %T.%f") == expected
+
+
+def test_the_timezone_applies_only_to_times_without_an_offset():
+    texts = ["2024-07-01 12:00:00", "1.7.2024 12:00", "2024-07-01T10:00:00Z", 1719828000]
+    assert times(texts, timezone="Europe/Berlin") == [ms("2024-07-01T10:00Z")] * 4
+
+
+def test_a_repeated_or_skipped_local_time_takes_the_offset_from_before_the_change():
+    found = times(["2013-11-03 01:30:00", "2013-03-10 02:30:00"], timezone="America/New_York")
+    assert found == [ms("2013-11-03T01:30-04:00"), ms("2013-03-10T02:30-05:00")]
+
+
+@pytest.mark.parametrize("zone", ["America/St_Johns", "Australia/Lord_Howe", "Asia/Kathmandu"])
+def test_local_times_agree_with_zoneinfo(zone):
+    local = [time.replace(tzinfo=None) for time in random_times(1000, (1980, 2060))]
+    expected = [ms(time.replace(tzinfo=ZoneInfo(zone))) for time in local]
+    assert times([time.isoformat() for time in local], timezone=zone) == expected
+
+
+def test_without_a_time_field_the_kafka_timestamp_is_the_time():
+    assert column(decode(["{}", "{}"], timestamps=[5, -1]), "", "time") == [5, MISSING]
