@@ -17,6 +17,10 @@ from consumers.secrets import redact
 _TIMEOUT = 5  # seconds; well inside Kafka's poll interval
 
 
+class WrongTypeError(UnavailableError):
+    """Something else has written over one of the pipeline's keys."""
+
+
 def options() -> dict[str, Any]:
     """One immediate resend gets past a closed idle connection. Callers do all other retrying."""
     return {
@@ -88,4 +92,7 @@ def explained(address: str) -> Iterator[None]:
         hint = "if it is a Cluster, start the URL with redis+cluster://"
         raise UnavailableError(f"Redis at {address} redirects to {error}; {hint}") from None
     except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
+        if "WRONGTYPE" in str(error):
+            problem = "a key of this pipeline holds another type of value"
+            raise WrongTypeError(f"Redis at {address}: {problem}") from None
         raise UnavailableError(f"cannot use Redis at {address}: {error}") from None

@@ -3,17 +3,32 @@
 import os
 import secrets
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
+from typing import Any
 
 from consumers.errors import UserError
 from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
+from consumers.store.connect import WrongTypeError
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
 from synopses import DamagedError, VersionError
 
-# KEYS: the partition. ARGV: owner, previous and new sequence number, head, the number of pages to
-# delete, their names, then name and bytes of each new page. The first line makes a full Redis
-# refuse the script before it starts, so that it never stops halfway.
-_SAVE = """#!lua
+# A script's first line tells a full Redis to refuse it whole or to run it whole, never a part.
+# What adds no page may run, so that `synopses reset` can make room.
+_NEEDS_ROOM, _NEEDS_NO_ROOM = "#!lua", "#!lua flags=allow-oom"
+
+# In each script KEYS[1] is the partition and ARGV[1] the owner.
+_CLAIM = """
+if redis.call('TYPE', KEYS[1]).ok ~= 'hash' then redis.call('DEL', KEYS[1]) end
+redis.call('HSET', KEYS[1], 'owner', ARGV[1])
+"""
+_DELETE = """
+if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then redis.call('DEL', KEYS[1]) end
+"""
+# Further ARGV: previous and new sequence number, head, the number of pages to delete, their
+# names, then name and bytes of each new page.
+_SAVE = """
 local owner, sequence = unpack(redis.call('HMGET', KEYS[1], 'owner', 'sequence'))
 if owner ~= ARGV[1] then return 0 end
 if sequence == ARGV[3] then return 1 end
@@ -40,6 +55,7 @@ class Lease:
 
     def __init__(self, store: Store, partition: Partition) -> None:
         self._store = store
+        self._partition = partition
         self._key = store.key(partition)
         self._token = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(8)}".encode()
         self._unconfirmed: Checkpoint | None = None
@@ -47,28 +63,40 @@ class Lease:
         self.stored: Checkpoint | None = None
         self.damage: str | None = None
         try:
-            with store.redis() as client:
-                self._read_head(client.hget(self._key, HEAD))  # a newer one must stay unclaimed
-                client.hset(self._key, OWNER, self._token)
-                fields: dict[bytes, bytes] = client.hgetall(self._key)
-            if fields.pop(OWNER, None) != self._token:
-                raise RefusedError
-            self._sequence = fields.pop(SEQUENCE, b"")
-            self._head = fields.pop(HEAD, None)
-            head = self._read_head(self._head)
-        except VersionError as error:
-            raise UserError(f"the checkpoint of {partition} is left as it is: {error}") from None
+            self._read_head(store.head(partition))  # a newer one must stay unclaimed
+        except WrongTypeError:
+            self.damage = "its key held another type of value"
+        with self._redis() as client:
+            client.eval(_NEEDS_NO_ROOM + _CLAIM, 1, self._key, self._token)
+            fields: dict[bytes, bytes] = client.hgetall(self._key)
+        if fields.pop(OWNER, None) != self._token:
+            raise RefusedError
+        self._sequence = fields.pop(SEQUENCE, b"")
+        self._head = fields.pop(HEAD, None)
         self._strays = {name for name, page in fields.items() if page_name(page) != name}
         self._in_redis = fields.keys() - self._strays
-        if head:
+        if head := self._read_head(self._head):
             self.stored = Checkpoint(head, {name: fields[name] for name in self._in_redis})
+        elif self._sequence and self._head is None:
+            self.damage = "its head is missing"
 
     def _read_head(self, data: bytes | None) -> Head | None:
         try:
             return None if data is None else Head.from_bytes(data)
+        except VersionError as error:
+            left = f"the checkpoint of {self._partition} is left as it is"
+            raise UserError(f"{left}: {error}") from None
         except DamagedError as error:
             self.damage = str(error)
             return None
+
+    @contextmanager
+    def _redis(self) -> Iterator[Any]:
+        try:
+            with self._store.redis() as client:
+                yield client
+        except WrongTypeError:
+            raise RefusedError from None
 
     def save(self, checkpoint: Checkpoint) -> int:
         """Writes state and offsets at once; returns the bytes sent. Raises RefusedError.
@@ -86,8 +114,9 @@ class Lease:
         old = (self._in_redis | self._strays) - checkpoint.pages.keys()
         sequence = b"%d" % (int(self._sequence) + 1 if self._sequence.isdigit() else 1)
         arguments = [self._token, self._sequence, sequence, head, len(old), *old]
-        with self._store.redis() as client:
-            if not client.eval(_SAVE, 1, self._key, *arguments, *chain(*new.items())):
+        script = (_NEEDS_ROOM if new else _NEEDS_NO_ROOM) + _SAVE
+        with self._redis() as client:
+            if not client.eval(script, 1, self._key, *arguments, *chain(*new.items())):
                 raise RefusedError
         self.stored, self._unconfirmed = checkpoint, None
         self._sequence, self._head = sequence, head
@@ -106,11 +135,11 @@ class Lease:
         self._checks += 1
         names = sorted(self._in_redis)
         sample = [names[self._checks % len(names)]] if names else []
-        with self._store.redis() as client:
+        with self._redis() as client:
             batch = client.pipeline(transaction=False)
             batch.hmget(self._key, OWNER, SEQUENCE, HEAD, *sample).hlen(self._key)
             (owner, sequence, head, *pages), size = batch.execute()
-            if (owner, sequence) != (self._token, self._sequence):
+            if (owner, sequence or b"") != (self._token, self._sequence):
                 raise RefusedError
             found = [page_name(page or b"") for page in pages]
             if (head, found, size) == (self._head, sample, len(names) + 3):
@@ -118,3 +147,8 @@ class Lease:
             self._strays = set(client.hkeys(self._key)) - {OWNER, SEQUENCE, HEAD}
         self._in_redis = set()
         return False
+
+    def delete(self) -> None:
+        """Removes the partition's key, unless someone else has claimed it since."""
+        with self._redis() as client:
+            client.eval(_NEEDS_NO_ROOM + _DELETE, 1, self._key, self._token)

@@ -60,6 +60,11 @@ class Store:
     def key(self, partition: Partition) -> str:
         return f"{self._name}:{{{partition.topic}:{partition.number}}}"
 
+    def head(self, partition: Partition) -> bytes | None:
+        with self.redis() as client:
+            data: bytes | None = client.hget(self.key(partition), HEAD)
+        return data
+
     def check(self) -> list[str]:
         """Fails if Redis cannot serve us. Returns the settings that put checkpoints at risk."""
         info: dict[str, Any] = {}
