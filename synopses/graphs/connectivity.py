@@ -76,8 +76,9 @@ class UnionFind(Graph):
         start, end, labels = self._ends(question)
         found = self._roots()
         joined = min(start, end) >= 0 and found[start] == found[end]
-        if self._vertices.overflowed and not joined:
-            yield self._incomplete(CONNECTED.name, 0, labels=labels)
+        if self._vertices.overflowed:
+            sure = 1 if joined else None
+            yield self._incomplete(CONNECTED.name, int(joined), sure, sure, labels)
         else:
             yield Answer.exact(CONNECTED.name, int(joined), labels)
 

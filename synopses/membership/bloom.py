@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from synopses import settings
 from synopses.answer import Answer, Measure
-from synopses.backlog import Backlogged
+from synopses.backlog import Backlogged, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.compiled import Bytes, Flags, Hashes, inline, kernel
 from synopses.exact import ItemFrequencies
@@ -27,6 +27,8 @@ FALSE_POSITIVE_RATIO = Measure(
 
 MAX_BITS, MAX_HASHES = 2**32, 64
 DEFAULT_CAPACITY, DEFAULT_RATE = 100_000, 0.01
+
+_SORTED_A_KEY = 128  # positions that may be sorted again for each waiting key
 
 Positions = NDArray[np.uint32]
 _NO_POSITIONS: Positions = np.empty(0, np.uint32)
@@ -95,7 +97,7 @@ class BloomFilter(Backlogged):
         self._bitmap: Bytes | None = None
 
     def _held(self) -> int:
-        return len(self._few) // self.hashes
+        return len(self._few) // _SORTED_A_KEY
 
     def _is_few(self, positions: int) -> bool:
         return 32 * positions < self.bits
@@ -197,7 +199,8 @@ class BloomFilter(Backlogged):
         return f"no false negatives; {rate * 100:.2g}% false positives at {keys:,} distinct keys"
 
     def memory(self, key_bytes: int = 32) -> int:
-        return -(-self.bits // 8) + 16
+        held = self.bits // 32 // _SORTED_A_KEY
+        return -(-self.bits // 8) + 16 * (most_rows(held) - held)
 
 
 class _Members(ItemFrequencies):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,21 @@ from synopses.sampling.lottery import Lottery, occurrences
 from synopses.sampling.shares import MAX_SIZE, divergence, mean_bounds, sample_size, share_bounds
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
+
+
+class Scaled(NamedTuple):
+    """A sampled event stands for its own weight or for `step`, whichever is more."""
+
+    keys: Keys
+    weights: Floats
+    step: float  # 0 if the sample is the whole stream
+
+
+class Found(NamedTuple):
+    item: str
+    hits: int
+    seen: float  # the weight of those hits
+    value: float  # what they stand for
 
 
 class FrequentSample(Lottery):
@@ -78,58 +93,53 @@ class FrequentSample(Lottery):
         self._mass.merge(other._mass)
         self._weighted |= other._weighted
 
-    def _scaled(self) -> tuple[Keys, Floats, Floats, float]:
-        """The sample, its weights, the weights that they stand for, and the least of those."""
+    def _scaled(self) -> Scaled:
         keys, weights = self._sample()
         if len(keys) == self.events:
-            return keys, weights, weights, 0.0
-        if self._weighted:  # the last event only marks the threshold
+            step = 0.0
+        elif self._weighted:  # the last event only marks the threshold
             step = 1 / float(self._priorities[-1:].view(np.float64)[0])
             keys, weights = keys[:-1], weights[:-1]
         else:
             step = self.events / len(keys)
-        return keys, weights, np.maximum(weights, step), step
+        return Scaled(keys, weights, step)
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
-        keys, weights, scaled, step = self._scaled()
-        rows, places = distinct(keys.hashes[:, 0])
-        hits, seen, totals = (np.bincount(places, each) for each in (None, weights, scaled))
-        least = 0.0
+        sample, least = self._scaled(), 0.0
+        rows, places = distinct(sample.keys.hashes[:, 0])
+        values = np.bincount(places, np.maximum(sample.weights, sample.step))
         if phi := self.settings.phi:
             # Halfway to φ − ε leaves the same room for a miss as for a false alarm.
-            share = phi - self.settings.error / 2 if step else phi * (1 - 2**-51)
+            share = phi - self.settings.error / 2 if sample.step else phi * (1 - 2**-51)
             least = share * self._mass.total - self._mass.rounding(self.events)
-        order = np.lexsort((keys.hashes[rows, 0], -totals))[: self.settings.most]
-        order = order[(totals[order] > 0) & (totals[order] >= least)]
-        sample = len(keys), float(weights.sum()), step
-        found = zip(totals[order], keys[rows[order]].texts(), hits[order], seen[order], strict=True)
-        for total, item, *counts in sorted(found, key=lambda each: (-each[0], each[1])):
-            yield self._answer(item, (*counts, total), sample, confidence, chosen=True)
+        top = np.lexsort((sample.keys.hashes[rows, 0], -values))[: self.settings.most]
+        top = top[(values[top] > 0) & (values[top] >= least)]
+        hits, seen = np.bincount(places), np.bincount(places, sample.weights)
+        counts = (each[top].tolist() for each in (hits, seen, values))
+        items = map(Found, sample.keys[rows[top]].texts(), *counts)
+        held = float(seen.sum())
+        for found in sorted(items, key=lambda each: (-each.value, each.item)):
+            yield self._answer(found, sample, held, confidence, chosen=True)
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
-        keys, weights, scaled, step = self._scaled()
-        same = occurrences(keys, question["item"])
-        found = same.sum(), weights[same].sum(), scaled[same].sum()
-        sample = len(keys), float(weights.sum()), step
-        yield self._answer(question["item"], found, sample, confidence, chosen=False)
+        sample, item = self._scaled(), question["item"]
+        weights = sample.weights[occurrences(sample.keys, item)]
+        value = float(np.maximum(weights, sample.step).sum())
+        found = Found(item, len(weights), float(weights.sum()), value)
+        yield self._answer(found, sample, float(sample.weights.sum()), confidence, chosen=False)
 
     def _answer(
-        self,
-        item: str,
-        found: Sequence[float],
-        sample: tuple[int, float, float],
-        confidence: float,
-        chosen: bool,
+        self, found: Found, sample: Scaled, held: float, confidence: float, chosen: bool
     ) -> Answer:
-        """`found` is the item's hits, weight and estimate; `sample` is size, weight and step."""
-        (hits, seen, value), (size, held, step) = map(float, found), sample
-        if not step:
+        """`held` is the weight of the whole sample: what others have there is not this item's."""
+        item, hits, seen, value = found
+        if not sample.step:
             lower, upper, confidence = value, value, 1.0
         elif self._weighted:
             level = 1 - (1 - confidence) / (self.size if chosen else 1)
-            lower, upper = (value + (mean - hits) * step for mean in mean_bounds(hits, level))
+            lower, upper = (value + (n - hits) * sample.step for n in mean_bounds(hits, level))
         else:
-            shares = share_bounds(hits, size, confidence, chosen=chosen)
+            shares = share_bounds(hits, len(sample.keys), confidence, chosen=chosen)
             lower, upper = (share * self.events for share in shares)
         rounding, most = self._mass.rounding(self.events), self._mass.total - held + seen
         value = min(value, most) if rounding else round(min(value, most))

@@ -189,7 +189,7 @@ def _wanted(
     for row in range(len(keys)):
         priority, pair = _hash_pair(keys, fields, row, seed)
         rows[size] = row
-        size += (priority < key_bar) | (pair < pair_bar)
+        size += bool((priority < key_bar) | (pair < pair_bar))
     return rows[:size]
 
 
