@@ -1,0 +1,92 @@
+// Numbers, times and users' text, as people read them.
+
+const formats = new Map();
+
+function formatted(value, options) {
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en-US", options));
+  return formats.get(key).format(value);
+}
+
+/** Whole digits are never dropped. A BigInt keeps them however many there are. */
+export function number(value, digits = 4, roundingMode = "halfExpand") {
+  if (value === null) return "–";
+  const size = typeof value === "bigint" ? 1 : Math.abs(value) || 1;
+  const style =
+    size > Number.MAX_SAFE_INTEGER || size < 1e-5
+      ? { notation: "scientific" }
+      : { maximumFractionDigits: 0, roundingPriority: "morePrecision" };
+  return formatted(value, { maximumSignificantDigits: digits, roundingMode, ...style });
+}
+
+export const compact = (value, digits = 3) =>
+  Math.abs(value) >= 1e15 || Math.abs(value) < 1e4
+    ? number(value, digits)
+    : formatted(value, { notation: "compact", maximumSignificantDigits: digits });
+
+export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+
+export const isExact = (row) => row.confidence === 1 && row.lower === row.upper;
+
+export const value = (row) => number(row.value, isExact(row) ? 10 : 4);
+
+/** Rounded outwards, so that what is shown still holds. */
+export function bounds(row) {
+  const [lower, upper] = [number(row.lower, 4, "floor"), number(row.upper, 4, "ceil")];
+  if (row.lower === null && row.upper === null) {
+    return row.value === null ? "no finite value" : "no bounds";
+  }
+  if (isExact(row)) return "exact";
+  if (row.upper === null) return `at least ${lower}`;
+  return row.lower === null ? `at most ${upper}` : `${lower} to ${upper}`;
+}
+
+export function confidence(row) {
+  if (row.confidence === null || isExact(row) || (row.lower ?? row.upper) === null) return "";
+  if (row.confidence === 1) return "always";
+  const options = { style: "percent", maximumFractionDigits: 6, roundingMode: "floor" };
+  return `${formatted(row.confidence + 1e-12, options)} confidence`;
+}
+
+export function bytes(amount) {
+  const power = Math.min(Math.floor(Math.log10(amount || 1) / 3), 4);
+  return `${number(amount / 1000 ** power, 3)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+export function duration(seconds) {
+  const units = [[86_400, "d"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.max(Math.round(seconds / size), 0)} ${unit}`;
+}
+
+/** In the reader's time zone, with the date unless that is today. */
+export function moment(time) {
+  const date = new Date(time);
+  const today = date.toDateString() === new Date().toDateString();
+  const dateStyle = today ? undefined : "medium";
+  return date.toLocaleString("en-GB", { dateStyle, timeStyle: "medium" });
+}
+
+/** Spells out what would be invisible, or would turn the text around it. */
+export function visible(text) {
+  const named = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
+  const spell = (char) => named[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return text === "" ? '""' : text.replace(/[\p{Cc}\p{Bidi_Control}\u200b\ufeff]/gu, spell);
+}
+
+/** One of a synopsis's items, which may be anything that JSON can carry. */
+export function item(held) {
+  if (typeof held === "string") return visible(held);
+  if (Array.isArray(held)) return `(${held.map(item).join(", ")})`;
+  if (held && typeof held === "object") {
+    return Object.entries(held).map(([key, each]) => `${visible(key)}: ${item(each)}`).join(", ");
+  }
+  return String(held);
+}
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export const labels = (pairs) => pairs.map(([key, text]) => `${key} ${visible(text)}`).join(" · ");
+
+export const reasons = (pairs) =>
+  pairs.map(([reason, amount]) => `${number(amount)} ${words(reason)}`).join(", ");

@@ -1,0 +1,56 @@
+// A synopsis's answers, sorted into windows and groups, and what they were a while ago.
+
+export const SPAN = 5 * 60_000;
+const MOST_SERIES = 200;
+
+/** Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own` and `key`. */
+export function arrange(synopsis, report) {
+  const windows = new Map(synopsis.windows.map((name) => [name, new Map()]));
+  const groupOf = (entry) => {
+    const names = synopsis.by.map((label) => entry.labels[label]);
+    const key = JSON.stringify(names);
+    const groups = windows.get(entry.window);
+    if (!groups.has(key)) groups.set(key, { key, names, rows: [], items: null });
+    return groups.get(key);
+  };
+  const isOurs = (entry) => entry.synopsis === synopsis.name && windows.has(entry.window);
+  for (const row of report.answers.filter(isOurs)) {
+    const group = groupOf(row);
+    row.own = Object.entries(row.labels).filter(([label]) => !synopsis.by.includes(label));
+    row.key = JSON.stringify([row.measure, row.own]);
+    row.id = row.window + group.key + row.key;
+    group.rows.push(row);
+  }
+  for (const items of report.items.filter(isOurs)) groupOf(items).items = items;
+  return windows;
+}
+
+/** Follows every row while they are few; of many, those that were looked at last. */
+export class History {
+  #series = new Map();
+  #time = 0;
+
+  record(time, rows) {
+    this.#time = time;
+    for (const row of rows) {
+      if (this.#series.size < MOST_SERIES && !this.#series.has(row.id)) {
+        this.#series.set(row.id, []);
+      }
+      const points = this.#series.get(row.id);
+      points?.push(this.#point(row));
+      while (points && points[0].time < time - SPAN) points.shift();
+    }
+  }
+
+  of(row) {
+    const points = this.#series.get(row.id) ?? [this.#point(row)];
+    this.#series.delete(row.id);
+    this.#series.set(row.id, points);
+    if (this.#series.size > MOST_SERIES) this.#series.delete(this.#series.keys().next().value);
+    return points;
+  }
+
+  #point({ value, lower, upper, confidence }) {
+    return { time: this.#time, value, lower, upper, confidence };
+  }
+}
