@@ -157,6 +157,29 @@ def check(config: ConfigFile, json: Json = False) -> None:
 
 
 @app.command()
+def status(config: ConfigFile, json: Json = False) -> None:
+    """Print each partition's owner, lag and checkpoint."""
+    from consumers.cli import status
+
+    status.run(_load(config), json)
+
+
+@app.command()
+def reset(
+    config: ConfigFile,
+    synopsis: Name = None,
+    orphans: Annotated[
+        bool, Option("--orphans", help="Only state that the config does not use.")
+    ] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Remove the state of a synopsis, or of the whole pipeline."""
+    from consumers.cli import reset
+
+    reset.run(_load(config), synopsis, orphans, yes)
+
+
+@app.command()
 def audit(
     config: ConfigFile,
     synopsis: Name = None,
@@ -186,3 +209,28 @@ def export(
     from consumers.cli import export
 
     export.run(_load(config), synopsis, output, at, json)
+
+
+@app.command("compile")
+def compile_loops(
+    config: Annotated[
+        Path | None, Argument(metavar="[CONFIG]", help="Only what this pipeline's processes run.")
+    ] = None,
+) -> None:
+    """Compile the inner loops now, so that no later start waits."""
+    from consumers.cli import compiling
+
+    compiling.run(_load(config) if config else None)
+
+
+@app.command()
+def demo_events(
+    kafka: Annotated[str, Argument(metavar="HOST:PORT", help="A Kafka broker.")],
+    partitions: Annotated[int, Option(min=1, max=4096, help="For a topic that is new.")] = 6,
+    rate: Annotated[int, Option(min=1, max=100_000, help="Events a second.")] = 1000,
+) -> None:
+    """Create the topic pageviews and feed it made-up events."""
+    from consumers.cli import events
+    from consumers.cli.signals import stop_on_signals
+
+    events.run(kafka, partitions, rate, stop_on_signals())

@@ -1,32 +1,39 @@
 """Compiles or loads every loop ahead of time, so that no poll waits for the compiler."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from consumers.state.checkpoint import read_page, write_page
 from consumers.state.groups import group_ids, group_rows
-from synopses import Keys, Synopsis
+from synopses import Keys, QuestionError, Synopsis
 from synopses.columns import Column
 from synopses.hashing import draws
 
 _ROWS = 5000  # enough to take a sparse state dense
 
 
-def warm_up(prototype: Synopsis, answers: bool = False) -> None:
-    """Runs a synopsis on made-up events as a worker does, and with `answers` as a server does."""
+def made_up_columns(prototype: Synopsis) -> list[Column]:
+    """One for each of its inputs."""
     numbers = np.arange(_ROWS)
-    keys = Keys.of(numbers)
-    group_rows(group_ids([keys], _ROWS), numbers)
     dimensions = getattr(prototype.settings, "dimensions", None) or 2
     examples: dict[str, Column] = {
-        "key": keys,
+        "key": Keys.of(numbers),
         "number": numbers + 1.0,
         "weight": numbers + 1.0,
         "integer": numbers,
         "point": np.repeat(numbers + 1.0, dimensions).reshape(_ROWS, dimensions),
         "draw": draws(0, 0, numbers),
     }
-    columns = [examples[each.type] for each in prototype.inputs]
-    required = [None if each.optional else examples[each.type] for each in prototype.inputs]
+    return [examples[each.type] for each in prototype.inputs]
+
+
+def warm_up(prototype: Synopsis, answers: bool = False) -> None:
+    """Runs a synopsis on made-up events as a worker does, and with `answers` as a server does."""
+    numbers = np.arange(_ROWS)
+    group_rows(group_ids([Keys.of(numbers)], _ROWS), numbers)
+    columns = made_up_columns(prototype)
+    required = [None if i.optional else c for i, c in zip(prototype.inputs, columns, strict=True)]
     merged = prototype.empty()
     for given in (columns, required):
         state = prototype.empty()
@@ -37,3 +44,5 @@ def warm_up(prototype: Synopsis, answers: bool = False) -> None:
                 merged.merge(state)
                 merged.answers()
                 merged.items()
+                with suppress(QuestionError):
+                    merged.ask({key: number for number, key in enumerate(prototype.question)})
