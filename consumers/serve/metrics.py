@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from msgspec.structs import asdict
 from prometheus_client import Metric
 
 from consumers.config import Config
@@ -124,6 +125,17 @@ def health_families(
             "1 for each synopsis of the config.",
             "synopsis kind algorithm",
             {(each.name, each.prototype.kind, each.prototype.algorithm): 1 for each in synopses},
+        ),
+        (
+            "synopsis_setting",
+            "A numeric setting of the synopsis, for alerts to compare with.",
+            "synopsis setting",
+            {
+                (each.name, setting): value
+                for each in synopses
+                for setting, value in asdict(each.prototype.settings).items()
+                if isinstance(value, int | float)
+            },
         ),
         ("dropped_series", "Series that max_series left out.", "", {(): dropped_series}),
     ]
