@@ -1,6 +1,8 @@
 """Keeps a config's passwords out of every message, whichever library wrote it."""
 
+import json
 import re
+from urllib.parse import quote, unquote
 
 _SHORTEST = 4  # masking shorter ones would garble ordinary words
 
@@ -8,11 +10,13 @@ _hidden: set[str] = set()
 
 
 def hide(secret: str) -> None:
-    if len(secret) >= _SHORTEST:
-        _hidden.add(secret)
+    """Also as it looks inside a URL, a `repr` or JSON."""
+    for text in (secret, unquote(secret)):
+        if len(text) >= _SHORTEST:
+            _hidden.update([text, quote(text, safe=""), repr(text)[1:-1], json.dumps(text)[1:-1]])
 
 
 def redact(text: str) -> str:
     for secret in sorted(_hidden, key=len, reverse=True):
         text = text.replace(secret, "***")
-    return re.sub(r"(://[^:/@\s]*:)[^@\s]+@", r"\1***@", text)
+    return re.sub(r"(://[^:/@\s]*:)\S+@", r"\1***@", text)

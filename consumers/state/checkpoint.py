@@ -5,7 +5,7 @@ head says what changed and proves each page whole, and a page that did not chang
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +29,11 @@ class Partition(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.topic}[{self.number}]"
+
+    @classmethod
+    def all(cls, counts: Mapping[str, int]) -> list["Partition"]:
+        """In order, from the number of partitions of each topic."""
+        return [cls(topic, number) for topic in sorted(counts) for number in range(counts[topic])]
 
 
 class TrackHead(Struct, kw_only=True, omit_defaults=True):

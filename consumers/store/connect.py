@@ -1,71 +1,109 @@
 """A Redis client from a URL: one server, a Cluster, or a primary found through Sentinel."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote
 
 import redis
 from redis import exceptions
 from redis.backoff import NoBackoff
 from redis.connection import parse_url
 from redis.retry import Retry
+from redis.sentinel import MasterNotFoundError
 
 from consumers.errors import UnavailableError, UserError
-from consumers.secrets import redact
 
-_TIMEOUT = 5  # seconds; well inside Kafka's poll interval
+TIMEOUT = 5  # seconds; well inside Kafka's poll interval
+
+# Unlike in `urlsplit`, a password may hold "@", "/", "?" and "#" as they are.
+_URL = re.compile(
+    r"(?P<scheme>[a-z+]+)://(?:(?P<login>(?!/)(?:(?!\?[a-z_]+=).)*)@)?"
+    r"(?P<hosts>[^/?]*)(?P<path>[^?]*)\??(?P<query>.*)"
+)
+_HOST = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+))(?::([0-9]{1,5}))?")
 
 
 class WrongTypeError(UnavailableError):
     """Something else has written over one of the pipeline's keys."""
 
 
+@dataclass(frozen=True)
+class Url:
+    """`str` leaves out the login and the options, which may be secret."""
+
+    scheme: str
+    hosts: str
+    path: str
+    login: str = field(repr=False)
+    query: str = field(repr=False)
+
+    @classmethod
+    def parse(cls, text: str) -> "Url":
+        found = _URL.fullmatch(text)
+        assert found, "the config admits nothing else"
+        url = cls(**found.groupdict(""))
+        if url.scheme == "unix" or all(map(_HOST.fullmatch, url.hosts.split(","))):
+            return url
+        way_out = "write redis://USER:PASSWORD@HOST:PORT/0, with the password percent-encoded"
+        raise UserError(f"cannot find the host in the Redis URL; {way_out}")
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.hosts}{self.path}"
+
+    def addresses(self, default_port: int) -> list[tuple[str, int]]:
+        found = _HOST.findall(self.hosts)
+        return [(ipv6 or name, int(port or default_port)) for ipv6, name, port in found]
+
+    def settings(self) -> dict[str, Any]:
+        user, _, password = map(unquote, self.login.partition(":"))
+        login = {"username": user or None, "password": password or None}
+        tls = {"ssl": self.scheme.startswith("rediss")}
+        return options() | login | tls | dict(parse_url(f"redis://?{self.query}"))
+
+
 def options() -> dict[str, Any]:
     """One immediate resend gets past a closed idle connection. Callers do all other retrying."""
     return {
-        "socket_timeout": _TIMEOUT,
-        "socket_connect_timeout": _TIMEOUT,
+        "socket_timeout": TIMEOUT,
+        "socket_connect_timeout": TIMEOUT,
         "retry": Retry(NoBackoff(), 1, (exceptions.ConnectionError,)),
     }
 
 
-def connect(url: str) -> Any:
-    scheme, rest = url.split("://", 1)
-    transport, _, topology = scheme.partition("+")
+def connect(url: Url) -> Any:
+    make = {"": _single, "cluster": _cluster, "sentinel": _through_sentinel}
     try:
-        if topology == "sentinel":
-            return _through_sentinel(transport, rest)
-        if topology == "cluster":
-            return _cluster(transport, rest)
-        return redis.Redis.from_url(url, **options())
+        return make[url.scheme.partition("+")[2]](url, url.settings())
     except (ValueError, TypeError) as error:
-        raise UserError(redact(f"cannot use the Redis URL {url}: {error}")) from None
+        cause = re.sub(r".*unexpected keyword argument", "there is no option", str(error))
+        raise UserError(f"cannot use the Redis URL {url}: {cause}") from None
 
 
-def _split(transport: str, rest: str) -> tuple[list[tuple[str, int]], str, dict[str, Any]]:
-    """The hosts, path and client options of `user:password@host:port,host:port/path?options`."""
-    parts = urlsplit(f"//{rest}")
-    credentials, at, hosts = parts.netloc.rpartition("@")
-    settings = dict(parse_url(f"{transport}://{credentials}{at}host?{parts.query}"))
-    settings = {k: v for k, v in settings.items() if k not in ("host", "connection_class")}
-    addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
-    return (
-        [(address.hostname or "localhost", address.port or 0) for address in addresses],
-        parts.path.strip("/"),
-        options() | settings | {"ssl": transport == "rediss"},
-    )
+def _database(path: str) -> dict[str, int]:
+    if not re.fullmatch(r"[0-9]*", number := path.strip("/")):
+        raise ValueError("the database must be a number, such as /0")
+    return {"db": int(number or 0)}
 
 
-def _cluster(transport: str, rest: str) -> Any:
-    hosts, _, settings = _split(transport, rest)
-    nodes = [redis.cluster.ClusterNode(host, port or 6379) for host, port in hosts]
+def _single(url: Url, settings: dict[str, Any]) -> Any:
+    if url.scheme == "unix":
+        return redis.Redis(unix_socket_path=unquote(url.path), **settings)
+    (host, port), *others = url.addresses(6379)
+    if others:
+        raise ValueError("several hosts need redis+cluster:// or redis+sentinel://")
+    return redis.Redis(host, port, **_database(url.path) | settings)
+
+
+def _cluster(url: Url, settings: dict[str, Any]) -> Any:
+    nodes = [redis.cluster.ClusterNode(host, port) for host, port in url.addresses(6379)]
     return redis.RedisCluster(startup_nodes=nodes, dynamic_startup_nodes=False, **settings)
 
 
-def _through_sentinel(transport: str, rest: str) -> Any:
-    hosts, path, settings = _split(transport, rest)
-    service, _, database = path.partition("/")
+def _through_sentinel(url: Url, settings: dict[str, Any]) -> Any:
+    service, _, database = url.path.strip("/").partition("/")
     if not service:
         raise ValueError("name the service, as in redis+sentinel://host:26379/mymaster/0")
     own = {
@@ -74,8 +112,10 @@ def _through_sentinel(transport: str, rest: str) -> Any:
         "username": settings.pop("sentinel_username", None),
         "password": settings.pop("sentinel_password", None),
     }
-    sentinels = redis.Sentinel([(host, port or 26379) for host, port in hosts], sentinel_kwargs=own)
-    return sentinels.master_for(service, db=int(database or 0), **settings)
+    sentinels = redis.Sentinel(url.addresses(26379), sentinel_kwargs=own)
+    client = sentinels.master_for(service, **_database(database) | settings)
+    client.connection_pool.make_connection()  # opens nothing, but refuses unknown options
+    return client
 
 
 @contextmanager
@@ -83,14 +123,19 @@ def explained(address: str) -> Iterator[None]:
     """Turns the client's errors into ones that name the cause."""
     try:
         yield
-    except (exceptions.AuthenticationError, exceptions.NoPermissionError) as error:
+    except exceptions.AuthenticationError as error:
         raise UnavailableError(f"Redis at {address} refused our credentials: {error}") from None
+    except exceptions.NoPermissionError as error:
+        raise UnavailableError(f"Redis at {address} needs a wider ACL for us: {error}") from None
     except exceptions.OutOfMemoryError:
         way_out = "raise maxmemory or shrink the state"
         raise UnavailableError(f"Redis at {address} is full; {way_out}") from None
     except exceptions.MovedError as error:
         hint = "if it is a Cluster, start the URL with redis+cluster://"
         raise UnavailableError(f"Redis at {address} redirects to {error}; {hint}") from None
+    except MasterNotFoundError as error:
+        cause = re.sub(r"<redis\.\S.*?\)>\)> - ", "", str(error))  # each client's long repr
+        raise UnavailableError(f"cannot use Redis at {address}: {cause}") from None
     except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
         if "WRONGTYPE" in str(error):
             problem = "a key of this pipeline holds another type of value"

@@ -8,11 +8,10 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
-from consumers.errors import UserError
-from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
+from consumers.state.checkpoint import Checkpoint, Partition, page_name
 from consumers.store.connect import WrongTypeError
-from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
-from synopses import DamagedError, VersionError
+from consumers.store.store import HEAD, OWNER, SEQUENCE, Store, read_head
+from synopses import DamagedError
 
 # A script's first line tells a full Redis to refuse it whole or to run it whole, never a part.
 # What adds no page may run, so that `synopses reset` can make room.
@@ -20,8 +19,10 @@ _NEEDS_ROOM, _NEEDS_NO_ROOM = "#!lua", "#!lua flags=allow-oom"
 
 # In each script KEYS[1] is the partition and ARGV[1] the owner.
 _CLAIM = """
-if redis.call('TYPE', KEYS[1]).ok ~= 'hash' then redis.call('DEL', KEYS[1]) end
+local kind = redis.call('TYPE', KEYS[1]).ok
+if kind ~= 'hash' then redis.call('DEL', KEYS[1]) end
 redis.call('HSET', KEYS[1], 'owner', ARGV[1])
+return kind
 """
 _DELETE = """
 if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then redis.call('DEL', KEYS[1]) end
@@ -55,19 +56,15 @@ class Lease:
 
     def __init__(self, store: Store, partition: Partition) -> None:
         self._store = store
-        self._partition = partition
         self._key = store.key(partition)
         self._token = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(8)}".encode()
         self._unconfirmed: Checkpoint | None = None
         self._checks = 0
         self.stored: Checkpoint | None = None
         self.damage: str | None = None
-        try:
-            self._read_head(store.head(partition))  # a newer one must stay unclaimed
-        except WrongTypeError:
-            self.damage = "its key held another type of value"
+        store.head(partition)  # one of a newer version must stay unclaimed
         with self._redis() as client:
-            client.eval(_NEEDS_NO_ROOM + _CLAIM, 1, self._key, self._token)
+            kind = client.eval(_NEEDS_NO_ROOM + _CLAIM, 1, self._key, self._token)
             fields: dict[bytes, bytes] = client.hgetall(self._key)
         if fields.pop(OWNER, None) != self._token:
             raise RefusedError
@@ -75,20 +72,15 @@ class Lease:
         self._head = fields.pop(HEAD, None)
         self._strays = {name for name, page in fields.items() if page_name(page) != name}
         self._in_redis = fields.keys() - self._strays
-        if head := self._read_head(self._head):
-            self.stored = Checkpoint(head, {name: fields[name] for name in self._in_redis})
-        elif self._sequence and self._head is None:
-            self.damage = "its head is missing"
-
-    def _read_head(self, data: bytes | None) -> Head | None:
         try:
-            return None if data is None else Head.from_bytes(data)
-        except VersionError as error:
-            left = f"the checkpoint of {self._partition} is left as it is"
-            raise UserError(f"{left}: {error}") from None
+            if head := read_head(partition, self._head):
+                self.stored = Checkpoint(head, {name: fields[name] for name in self._in_redis})
+            elif self._sequence:
+                self.damage = "its head is missing"
+            elif kind not in (b"hash", b"none"):
+                self.damage = "its key held another type of value"
         except DamagedError as error:
             self.damage = str(error)
-            return None
 
     @contextmanager
     def _redis(self) -> Iterator[Any]:

@@ -7,8 +7,11 @@ from typing import Any
 from consumers.errors import UnavailableError
 from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
 from consumers.state.coverage import Snapshot
+from consumers.store.connect import WrongTypeError
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
 from synopses import SynopsisError
+
+NO_CHECKPOINT = "it has no checkpoint"
 
 _ATTEMPTS = 20
 
@@ -17,18 +20,15 @@ _ATTEMPTS = 20
 class Stored:
     """What Redis holds for one partition: a checkpoint that is whole, or the reason for none."""
 
-    version: tuple[bytes | None, bytes | None]  # owner and sequence number
+    version: tuple[bytes | None, bytes | None] = (None, None)  # owner and sequence number
     checkpoint: Checkpoint | None = None
     problem: str = ""
 
     @property
     def owner(self) -> str | None:
         """The host and process id of whoever claimed it last."""
-        return (
-            ":".join(self.version[0].decode(errors="replace").split()[:2])
-            if self.version[0]
-            else None
-        )
+        token = self.version[0]
+        return ":".join(token.decode(errors="replace").split()[:2]) if token else None
 
 
 class Reader:
@@ -36,20 +36,25 @@ class Reader:
         self._store = store
         self.partitions: dict[Partition, Stored] = {}
         self._snapshot = Snapshot({})
+        self._reset: bytes | None = None
 
     def read(self) -> Snapshot:
         """The same object as last time if nothing changed. Raises UnavailableError."""
         # Partitions seen before stay expected, so that an emptied Redis is not an empty topic.
-        partitions = sorted({*self._store.partitions(), *self.partitions})
+        reset = self._store.last_reset() or self._reset
+        expected = self.partitions if reset == self._reset else {}
+        partitions = sorted({*self._store.partitions(), *expected})
         with self._store.redis() as client:
             batch = client.pipeline(transaction=False)
             for partition in partitions:
                 batch.hmget(self._store.key(partition), OWNER, SEQUENCE)
-            found = {
-                partition: self._fetch(client, partition, tuple(version))
-                for partition, version in zip(partitions, batch.execute(), strict=True)
-            }
-        if any(stored is not self.partitions.get(key) for key, stored in found.items()):
+            versions = batch.execute(raise_on_error=False)  # `_fetch` meets the same errors
+        found = {
+            partition: self._current(partition, version)
+            for partition, version in zip(partitions, versions, strict=True)
+        }
+        self._reset = reset
+        if found != self.partitions:
             self.partitions = found
             self._snapshot = Snapshot(
                 {key: stored.checkpoint for key, stored in found.items() if stored.checkpoint},
@@ -57,18 +62,25 @@ class Reader:
             )
         return self._snapshot
 
-    def _fetch(self, client: Any, partition: Partition, version: tuple[Any, ...]) -> Stored:
+    def _current(self, partition: Partition, version: object) -> Stored:
         known = self.partitions.get(partition)
-        if known and known.version == version:
+        if known and list(known.version) == version:
             return known
         pages = dict(known.checkpoint.pages) if known and known.checkpoint else {}
+        try:
+            with self._store.redis() as client:
+                return self._fetch(client, partition, pages)
+        except WrongTypeError:
+            return Stored((b"", b""), problem="its key holds another type of value")
+
+    def _fetch(self, client: Any, partition: Partition, pages: dict[bytes, bytes]) -> Stored:
         wanted: Iterable[bytes] = ()
         for _ in range(_ATTEMPTS):  # a save between two reads replaces the pages that we wanted
             owner, sequence, data, *fetched = client.hmget(
                 self._store.key(partition), OWNER, SEQUENCE, HEAD, *wanted
             )
             if data is None:
-                return Stored((owner, sequence), problem="it has no checkpoint")
+                return Stored((owner, sequence), problem=NO_CHECKPOINT)
             try:
                 head = Head.from_bytes(data)
             except SynopsisError as error:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
+from consumers import clock
 from consumers.config import Config
-from consumers.state.checkpoint import Partition
+from consumers.state.checkpoint import Head, Partition
 from consumers.state.report import iso
 from consumers.store.reader import Stored
 
@@ -21,6 +22,7 @@ class PartitionStatus(Struct, kw_only=True):
     lag: int | None = None
     read: int = 0
     saved_at: str | None = None
+    age_seconds: float | None = None
     bytes: int = 0
     problems: list[str] = []
 
@@ -33,15 +35,18 @@ class Orphan(Struct):
     bytes: int
 
 
-def partition_status(config: Config, partition: Partition, stored: Stored) -> PartitionStatus:
+def partition_status(
+    config: Config, partition: Partition, stored: Stored, end_offset: int | None = None
+) -> PartitionStatus:
     status = PartitionStatus(topic=partition.topic, partition=partition.number, owner=stored.owner)
     if not stored.checkpoint:
         status.problems.append(stored.problem)
         return status
     head = stored.checkpoint.head
     status.next_offset, status.read = head.next_offset, head.read
-    status.lag = head.end_offset - head.next_offset
+    status.lag = max((head.end_offset if end_offset is None else end_offset) - head.next_offset, 0)
     status.saved_at = iso(head.saved_at)
+    status.age_seconds = max(clock.now() - head.saved_at, 0) / 1000
     status.bytes = sum(map(len, stored.checkpoint.pages.values()))
     if head.gap:
         status.problems.append(f"Kafka deleted {head.gap:,} offsets before they were read")
@@ -52,27 +57,28 @@ def partition_status(config: Config, partition: Partition, stored: Stored) -> Pa
     stream = config.stream_of(partition.topic)
     for track in stream.tracks if stream else ():
         saved = head.tracks.get(track.id)
-        if saved and saved.failure:
+        if not saved:
+            status.problems.append(f'no worker has started synopsis "{track.synopsis.name}" yet')
+        elif saved.failure:
             status.problems.append(f'synopsis "{track.synopsis.name}" failed: {saved.failure}')
-        elif saved and saved.next_offset < head.next_offset:
+        elif saved.next_offset < head.next_offset:
             status.problems.append(f'synopsis "{track.synopsis.name}" is catching up')
     status.problems = list(dict.fromkeys(status.problems))
     return status
 
 
-def orphaned_tracks(config: Config, partition: Partition, stored: Stored) -> set[str]:
+def orphaned_tracks(config: Config, partition: Partition, head: Head) -> set[str]:
     stream = config.stream_of(partition.topic)
-    used = {track.id for track in stream.tracks} if stream else set()
-    return stored.checkpoint.head.tracks.keys() - used if stored.checkpoint else set()
+    return head.tracks.keys() - {track.id for track in (stream.tracks if stream else ())}
 
 
 def orphans(config: Config, partitions: Mapping[Partition, Stored]) -> list[Orphan]:
     counts: Counter[str] = Counter()
     sizes: Counter[str] = Counter()
     for partition, stored in partitions.items():
-        for track_id in orphaned_tracks(config, partition, stored):
-            assert stored.checkpoint
-            names = stored.checkpoint.head.tracks[track_id].page_names()
-            counts[track_id] += 1
-            sizes[track_id] += sum(len(stored.checkpoint.pages[name]) for name in names)
+        if checkpoint := stored.checkpoint:
+            for track_id in orphaned_tracks(config, partition, checkpoint.head):
+                names = checkpoint.head.tracks[track_id].page_names()
+                counts[track_id] += 1
+                sizes[track_id] += sum(len(checkpoint.pages[name]) for name in names)
     return [Orphan(track_id, counts[track_id], sizes[track_id]) for track_id in sorted(counts)]

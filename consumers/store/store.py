@@ -5,26 +5,39 @@
 | `NAME:{TOPIC:PARTITION}`     | hash       | `owner`, `sequence`, `head`, and the pages   |
 | `NAME:topics`                | sorted set | each topic, scored with its partition count  |
 | `NAME:starts`                | hash       | the end offsets that `start: latest` meant   |
+| `NAME:reset`                 | string     | for a day, a mark of the latest whole reset  |
 """
 
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, Self
 
 import msgspec
-from redis import exceptions
+from redis import RedisCluster, exceptions
 
 from consumers.config import Config
 from consumers.errors import UserError
-from consumers.secrets import redact
-from consumers.state.checkpoint import Partition
-from consumers.store.connect import connect, explained
+from consumers.logs import log
+from consumers.state.checkpoint import Head, Partition
+from consumers.store.connect import Url, WrongTypeError, connect, explained
 from consumers.store.embedded import Embedded
+from synopses import DamagedError, VersionError
 
 OWNER, SEQUENCE, HEAD = b"owner", b"sequence", b"head"
 
+_RESET_MARK_SECONDS = 86_400
+
 EndOffsets = dict[str, list[int]]  # by topic and partition
+
+
+def read_head(partition: Partition, data: bytes | None) -> Head | None:
+    """Raises DamagedError, or UserError for a head that must not be written over."""
+    try:
+        return None if data is None else Head.from_bytes(data)
+    except VersionError as error:
+        raise UserError(f"the checkpoint of {partition} is left as it is: {error}") from None
 
 
 class Store:
@@ -32,16 +45,16 @@ class Store:
 
     def __init__(self, config: Config) -> None:
         self._name = config.name
-        self._url = config.redis
-        self._embedded = None if config.redis else Embedded(config.data_dir)
-        self.address = redact(config.redis or str(config.data_dir))
+        self._place = Url.parse(config.redis) if config.redis else Embedded(config.data_dir)
+        self._embedded = self._place if isinstance(self._place, Embedded) else None
+        self.address = str(self._place if config.redis else config.data_dir)
         self.group = config.kafka.get("group.id", config.name)
         if self._embedded:  # in one group, each such store would get only some of the partitions
             self.group += f"-{self._embedded.id}"
 
     @cached_property
     def _client(self) -> Any:
-        return self._embedded.connect() if self._embedded else connect(self._url or "")
+        return connect(self._place) if isinstance(self._place, Url) else self._place.connect()
 
     @contextmanager
     def redis(self) -> Iterator[Any]:
@@ -60,23 +73,28 @@ class Store:
     def key(self, partition: Partition) -> str:
         return f"{self._name}:{{{partition.topic}:{partition.number}}}"
 
-    def head(self, partition: Partition) -> bytes | None:
-        with self.redis() as client:
-            data: bytes | None = client.hget(self.key(partition), HEAD)
-        return data
+    def head(self, partition: Partition) -> Head | None:
+        """None if it is missing or damaged. Raises UserError if a newer release wrote it."""
+        with suppress(WrongTypeError, DamagedError), self.redis() as client:
+            return read_head(partition, client.hget(self.key(partition), HEAD))
+        return None
 
     def check(self) -> list[str]:
         """Fails if Redis cannot serve us. Returns the settings that put checkpoints at risk."""
-        info: dict[str, Any] = {}
+        servers: list[dict[str, Any]] = []
         with self.redis() as client:
-            client.exists(f"{self._name}:topics")
+            client.type(f"{self._name}:topics")
             with suppress(exceptions.NoPermissionError):
-                info = client.info()
-        servers = [info] if "redis_version" in info else list(info.values())  # a Cluster's nodes
+                is_cluster = isinstance(client, RedisCluster)
+                nodes = client.get_primaries() if is_cluster else ()
+                servers = [client.info(target_nodes=node) for node in nodes] or [client.info()]
         risks = set()
         for server in servers:
             if int(str(version := server["redis_version"]).split(".")[0]) < 7:
                 raise UserError(f"Redis at {self.address} is version {version}; 7 is the least")
+            if server.get("cluster_enabled") and not is_cluster:
+                way_out = "start the URL with redis+cluster://"
+                raise UserError(f"Redis at {self.address} is part of a Cluster; {way_out}")
             if (policy := server.get("maxmemory_policy", "")).startswith("allkeys"):
                 risks.add(f"maxmemory-policy is {policy}, which evicts checkpoints; set noeviction")
             if server.get("aof_enabled") == 0:
@@ -85,10 +103,7 @@ class Store:
 
     def partitions(self) -> list[Partition]:
         """Every partition of every topic that a worker has seen."""
-        counts = self._partition_counts().items()
-        return sorted(
-            Partition(topic, number) for topic, count in counts for number in range(count)
-        )
+        return Partition.all(self._partition_counts())
 
     def _partition_counts(self) -> dict[str, int]:
         with self.redis() as client:
@@ -97,15 +112,45 @@ class Store:
 
     def announce(self, counts: Mapping[str, int]) -> None:
         """Tells readers how many partitions make a whole answer. Writes only what is news."""
-        known = self._partition_counts()
+        try:
+            known = self._partition_counts()
+        except WrongTypeError:
+            self._discard("topics")
+            known = {}
         if news := {topic: count for topic, count in counts.items() if count > known.get(topic, 0)}:
             with self.redis() as client:
                 client.zadd(f"{self._name}:topics", news, gt=True)
 
     def starts(self, source: str, find: Callable[[str], EndOffsets]) -> EndOffsets:
         """Where a topic or pattern ended when the first worker looked."""
+        try:
+            return self._starts(source, find)
+        except (WrongTypeError, msgspec.DecodeError):
+            self._discard("starts")
+            return self._starts(source, find)
+
+    def _starts(self, source: str, find: Callable[[str], EndOffsets]) -> EndOffsets:
         key = f"{self._name}:starts"
         with self.redis() as client:
-            if not client.hexists(key, source):
+            if client.hget(key, source) is None:
                 client.hsetnx(key, source, msgspec.json.encode(find(source)))
             return msgspec.json.decode(client.hget(key, source) or b"{}", type=EndOffsets)
+
+    def _discard(self, name: str) -> None:
+        log.warning("the key %s:%s in Redis is damaged; writing it anew", self._name, name)
+        with self.redis() as client:
+            client.delete(f"{self._name}:{name}")
+
+    def forget(self, with_starts: bool) -> None:
+        """Tells readers to expect no partition until a worker announces it again."""
+        with self.redis() as client:
+            for name in ("topics", "starts") if with_starts else ("topics",):
+                client.delete(f"{self._name}:{name}")
+            client.set(f"{self._name}:reset", uuid.uuid4().hex, ex=_RESET_MARK_SECONDS)
+
+    def last_reset(self) -> bytes | None:
+        """Changes with each `forget`."""
+        with suppress(WrongTypeError), self.redis() as client:
+            mark: bytes | None = client.get(f"{self._name}:reset")
+            return mark
+        return None

@@ -1,0 +1,129 @@
+"""`synopses reset`: removes state through the fence, so that workers may keep running.
+
+A worker finds its next save refused, loads what is left, and starts what it lacks anew.
+"""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import typer
+from msgspec.structs import replace
+
+from consumers import clock
+from consumers.config import Config
+from consumers.errors import UnavailableError, UserError
+from consumers.logs import printable
+from consumers.state.checkpoint import Checkpoint, Head, Partition
+from consumers.store.lease import Lease, RefusedError
+from consumers.store.status import orphaned_tracks
+from consumers.store.store import Store
+from consumers.worker.cluster import Cluster
+from synopses.errors import unknown
+
+_ATTEMPTS = 50
+
+
+def run(config: Config, name: str | None, orphans: bool, yes: bool) -> None:
+    if not yes and not sys.stdin.isatty():
+        raise UserError("reset removes state, and there is no terminal to confirm on; add --yes")
+    with Store(config) as store:
+        store.check()
+        if name is None and not orphans:
+            with Cluster(config, store.group) as cluster:
+                _reset_pipeline(config, store, cluster, yes)
+        else:
+            _remove_tracks(config, store, name, orphans, yes)
+
+
+def _confirm(what: str, yes: bool) -> None:
+    if not yes:
+        typer.confirm(printable(f"Remove {what}?"), abort=True, err=True)
+
+
+def _remove_tracks(
+    config: Config, store: Store, name: str | None, orphans: bool, yes: bool
+) -> None:
+    heads = {key: head for key in store.partitions() if (head := store.head(key))}
+    names = {*config.synopses, *(_synopsis(id) for head in heads.values() for id in head.tracks)}
+    if name is not None and name not in names:
+        raise UserError(unknown("synopsis", name, names))
+    doomed = {
+        partition: chosen
+        for partition, head in heads.items()
+        for ids in [orphaned_tracks(config, partition, head) if orphans else head.tracks]
+        if (chosen := {id for id in ids if name in (None, _synopsis(id))})
+    }
+    if not doomed:
+        print("Nothing to remove.")
+        return
+    what = f"{', '.join(sorted(set().union(*doomed.values())))} from {_count(len(doomed))}"
+    _confirm(what, yes)
+    for partition, ids in doomed.items():
+        _rewrite(store, partition, partial(_without, ids))
+    print(printable(f"Removed {what}."))
+
+
+def _without(ids: set[str], stored: Checkpoint | None) -> Checkpoint | None:
+    if not stored:
+        return None
+    head = replace(
+        stored.head, tracks={k: v for k, v in stored.head.tracks.items() if k not in ids}
+    )
+    kept = head.page_names() & stored.pages.keys()
+    return Checkpoint(head, {name: stored.pages[name] for name in kept})
+
+
+def _reset_pipeline(config: Config, store: Store, cluster: Cluster, yes: bool) -> None:
+    """Kafka's committed offsets say that there was state, so a missing key would count as lost.
+
+    Hence every partition first gets an empty checkpoint, which goes only if the group can go too.
+    """
+    topics = cluster.connect()
+    live = Partition.all(topics)
+    partitions = sorted({*store.partitions(), *live})
+    read = sum(head.read for head in map(store.head, partitions) if head)
+    what = f'all state of "{config.name}": {read:,} messages in {_count(len(partitions))}'
+    _confirm(what, yes)
+    leases = {key: _rewrite(store, key, partial(_empty, config, cluster, key)) for key in live}
+    group_gone = cluster.delete_group()
+    for key in partitions:
+        if key not in leases:
+            with suppress(RefusedError):
+                Lease(store, key).delete()
+        elif group_gone:
+            leases[key].delete()
+    store.forget(with_starts=group_gone)
+    if group_gone:
+        print(f"Removed {what}, and the consumer group.")
+    else:
+        store.announce(topics)
+        print(f"Removed {what}. The consumer group stays, and its workers start over.")
+
+
+def _empty(config: Config, cluster: Cluster, partition: Partition, _: object) -> Checkpoint:
+    stream, held = config.stream_of(partition.topic), cluster.offsets(partition)
+    first = held.stop if stream and stream.keys.start == "latest" else held.start
+    head = Head(first_offset=first, next_offset=first, end_offset=held.stop, saved_at=clock.now())
+    return Checkpoint(head, {})
+
+
+def _rewrite(
+    store: Store, partition: Partition, change: Callable[[Checkpoint | None], Checkpoint | None]
+) -> Lease:
+    for _ in range(_ATTEMPTS):
+        with suppress(RefusedError):
+            lease = Lease(store, partition)
+            if changed := change(lease.stored):
+                lease.save(changed)
+            return lease
+    raise UnavailableError(f"workers keep claiming {partition}; stop them, and reset again")
+
+
+def _synopsis(track_id: str) -> str:
+    return track_id.rpartition("/")[0]
+
+
+def _count(partitions: int) -> str:
+    return f"{partitions:,} partition{'s' * (partitions != 1)}"

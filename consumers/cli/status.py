@@ -1,0 +1,82 @@
+"""`synopses status`: who works on each partition, how far it is, and what is amiss."""
+
+from collections.abc import Iterator
+
+from msgspec import Struct
+from rich.console import Group, RenderableType
+
+from consumers.cli.tables import console, print_json, size, table, text
+from consumers.config import Config
+from consumers.errors import UserError
+from consumers.secrets import redact
+from consumers.state.checkpoint import Partition
+from consumers.store.reader import NO_CHECKPOINT, Reader, Stored
+from consumers.store.status import Orphan, PartitionStatus, orphans, partition_status
+from consumers.store.store import Store
+from consumers.worker.cluster import Cluster
+
+
+class Status(Struct):
+    pipeline: str
+    partitions: list[PartitionStatus]
+    orphans: list[Orphan]
+    problems: list[str]
+
+
+def run(config: Config, as_json: bool) -> None:
+    with Store(config) as store:
+        problems = [f"Redis: {risk}" for risk in store.check()]
+        reader = Reader(store)
+        reader.read()
+    try:
+        with Cluster(config, store.group) as cluster:
+            ends = {key: cluster.offsets(key).stop for key in Partition.all(cluster.topics())}
+    except UserError as error:
+        ends = {}
+        problems.append(f"lag is as of each checkpoint, because: {redact(str(error))}")
+    stored = dict.fromkeys(ends, Stored(problem=NO_CHECKPOINT)) | reader.partitions
+    partitions = [
+        partition_status(config, key, stored[key], ends.get(key)) for key in sorted(stored)
+    ]
+    if not partitions:
+        problems.append("no worker has saved a checkpoint yet")
+    status = Status(config.name, partitions, orphans(config, stored), problems)
+    if as_json:
+        print_json(status)
+    else:
+        console().print(Group(*_render(status)))
+
+
+def _render(status: Status) -> Iterator[RenderableType]:
+    partitions = status.partitions
+    read, lag = sum(each.read for each in partitions), sum(each.lag or 0 for each in partitions)
+    yield text(f"{status.pipeline}: {read:,} messages read, {lag:,} to go", "bold")
+    if partitions:
+        headings = ["partition", "owner", ">next offset", ">lag", ">saved", ">size", "problems"]
+        yield table(headings, map(_row, partitions))
+    if status.orphans:
+        yield text("\nState that this config does not use; `synopses reset --orphans` removes it:")
+        rows = [(each.id, f"{each.partitions:,}", size(each.bytes)) for each in status.orphans]
+        yield table(["orphan", ">partitions", ">size"], rows)
+    for problem in status.problems:
+        yield text(problem, "yellow")
+
+
+def _row(status: PartitionStatus) -> list[str]:
+    figures = [""] * 4
+    if status.age_seconds is not None:
+        age = f"{_duration(status.age_seconds)} ago"
+        figures = [f"{status.next_offset:,}", f"{status.lag:,}", age, size(status.bytes)]
+    name = str(Partition(status.topic, status.partition))
+    return [name, status.owner or "", *figures, "; ".join(status.problems)]
+
+
+def _duration(seconds: float) -> str:
+    """
+    >>> [_duration(each) for each in (0.4, 119, 600, 200_000)]
+    ['0s', '119s', '10m', '2d']
+    """
+    for unit, length in (("d", 86_400), ("h", 3600), ("m", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f}{unit}"
+    return f"{seconds:.0f}s"
