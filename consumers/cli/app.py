@@ -234,3 +234,12 @@ def demo_events(
     from consumers.cli.signals import stop_on_signals
 
     events.run(kafka, partitions, rate, stop_on_signals())
+
+
+@app.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    from consumers.config.schema import schema_text
+    from synopses import registered
+
+    print(schema_text(registered()), end="")

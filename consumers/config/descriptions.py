@@ -1,0 +1,102 @@
+"""What an editor says about each key of a config."""
+
+PIPELINE = {
+    "name": "Names the consumer group, the keys in Redis and the `pipeline` label.",
+    "kafka": "Any librdkafka properties, such as bootstrap.servers.",
+    "redis": "The URL of the Redis that holds the checkpoints. Left out: an embedded server.",
+    "data_dir": "Where the embedded server keeps its data.",
+    "checkpoint_every": "How often state and offsets are saved.",
+    "confidence": "The probability with which bounds hold, unless a synopsis sets its own.",
+    "on_gap": "What a worker does when Kafka has deleted messages that it had not read.",
+    "max_series": "The most series that the answers take in /metrics.",
+    "max_label_length": "Label values in /metrics are shortened to this, and stay distinct.",
+    "api_token": "The bearer token that /api/v1 asks for.",
+    "streams": "The topics to read, and what to keep of each.",
+}
+
+STREAM = {
+    "topic": "A topic, or a list of topics that are counted together.",
+    "topic_pattern": "A regular expression for the whole name of the topics to read.",
+    "start": "Where a new pipeline begins to read.",
+    "max_future": "An event stamped further ahead than this counts in no time window.",
+    "dead_letter": "A topic that gets the rejected messages.",
+    "synopses": "What to keep of the events, each under a name.",
+    "routes": "Which messages to forward to other topics, each rule under a name.",
+    "format": "How messages are encoded.",
+    "time": "The field that holds an event's time. Left out: the Kafka timestamp.",
+    "time_format": "strptime codes, or epoch_s, epoch_ms, epoch_us or epoch_ns.",
+    "timezone": "A zone such as Europe/Berlin, for local days and times without an offset.",
+    "null_values": "Spellings of a missing value, such as NA.",
+    "envelope": "Read fields from the row inside a change event.",
+    "pattern": "For text: a regular expression whose named groups are the fields.",
+    "columns": "For CSV: the names of the columns.",
+    "delimiter": "For CSV: one character, or `tab`.",
+    "decimal": "The decimal mark of numbers that are written as text.",
+    "encoding": "The encoding of a file that `scan` reads.",
+    "schema": "An Avro or Protobuf schema file.",
+    "schema_registry": "The URL of a schema registry, or its client's settings.",
+    "message_type": "For Protobuf: which message of the schema file.",
+}
+
+SYNOPSIS = {
+    "kind": "The question to answer, or a plug-in as module:Class.",
+    "algorithm": "How to answer it. Each kind has a default.",
+    "by": "Fields to group by; {label: field} renames one.",
+    "max_groups": "Further groups are pooled in the overflow group.",
+    "where": "Take only the events that meet all these conditions.",
+    "windows": "Each a duration, `all`, or {size, step, keep}.",
+    "ask": "Questions that are answered all the time.",
+    "confidence": "The probability with which the bounds hold.",
+    "backfill": "When added to a running pipeline, also read what Kafka still holds.",
+}
+
+# Only names that mean the same to every algorithm. Others may carry `Meta(description=...)`.
+SETTINGS = {
+    "epsilon": "The accuracy ε; smaller takes more memory.",
+    "delta": "The probability δ that a bound fails; sets the confidence to 1 − δ.",
+    "seed": "Picks the random draws.",
+}
+
+INPUTS = {
+    "key": "The field to read, as text.",
+    "number": "The field to read, as a number.",
+    "integer": "The field to read, as a whole number.",
+    "weight": "A field whose number each event counts for.",
+    "point": "The fields that hold a point's coordinates.",
+}
+
+WINDOW = {
+    "size": "How much time the window covers.",
+    "step": "How far it moves at a time. Left out: a twelfth of its size.",
+    "keep": "How long its steps are stored, for questions about the past.",
+    "name": "The `window` label. Left out: the size.",
+}
+
+TESTS = {
+    "in": "Equal to one of these.",
+    "not_in": "Equal to none of these.",
+    "not": "Not this value, list or test.",
+    "gt": "A number above this.",
+    "gte": "A number of at least this.",
+    "lt": "A number below this.",
+    "lte": "A number of at most this.",
+    "exists": "Whether the field has a value.",
+    "pattern": "Text in which this RE2 expression finds a match.",
+}
+
+ROUTE = {
+    "to": "The topic to forward to.",
+    "where": "Pass only the messages that meet all these conditions.",
+    "in": "Pass only messages whose field is in a file of keys.",
+    "not_in": "Pass only messages whose field is not in a file of keys.",
+    "share": "Pass this share of the messages.",
+    "share_by": "Pass all messages of that share of this field's values.",
+    "seed": "Picks which share passes.",
+    "key": "A field that becomes the key of the forwarded message.",
+}
+
+FILTER = {
+    "field": "The field to look up.",
+    "file": "The keys, one a line.",
+    "false_positive_rate": "How often a key that is not in the file is taken to be.",
+}
