@@ -2,6 +2,8 @@
 
 import json
 import logging
+import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -43,6 +45,9 @@ def configure(level: str = "info", as_json: bool = False) -> None:
     handler.setFormatter(_Formatter(as_json))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     log.setLevel(level.upper())
+    # Python's own tracebacks would pass by the formatter, secrets and all.
+    sys.excepthook = lambda *error: log.critical("unexpected error", exc_info=error)
+    threading.excepthook = lambda failure: sys.excepthook(*failure[:3])
 
 
 class Throttle:

@@ -3,7 +3,6 @@
 import re
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from urllib.parse import unquote
 
 from consumers import secrets
 from consumers.config.document import Node, read_document
@@ -14,6 +13,9 @@ from consumers.config.stream import build_stream, checked_duration
 from synopses.keys import key_text
 
 _REDIS_URL = re.compile(r"(rediss?(\+cluster|\+sentinel)?|unix)://.+")
+_SECRET_KEY = re.compile(
+    r"(password|passphrase|secret|token|key\.pem|user\.info|(jaas|oauthbearer)\.config)$"
+)
 
 # Exactly-once counting rests on these Kafka properties, so a config may only repeat them.
 FIXED_PROPERTIES = {"enable.auto.commit": "false", "enable.partition.eof": "true"}
@@ -55,13 +57,12 @@ def _hide_secrets(value: object, key: str = "") -> None:
     elif isinstance(value, list):
         for each in value:
             _hide_secrets(each, key)
-    elif re.search(r"(password|secret|token|key\.pem|user\.info|jaas\.config)$", key):
+    elif _SECRET_KEY.search(key):
         secrets.hide("" if value is None else str(value))
     elif isinstance(value, str):
         for pattern in (r"://[^:@]*:(.*)@", r"password=([^&]*)"):
             for password in re.findall(pattern, value):
                 secrets.hide(password)
-                secrets.hide(unquote(password))
 
 
 def _kafka(node: Node) -> dict[str, str]:
