@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from msgspec.structs import asdict
 
 from consumers.state.checkpoint import read_page, write_page
 from consumers.state.groups import group_ids, group_rows
@@ -16,7 +17,7 @@ _ROWS = 5000  # enough to take a sparse state dense
 def made_up_columns(prototype: Synopsis) -> list[Column]:
     """One for each of its inputs."""
     numbers = np.arange(_ROWS)
-    dimensions = getattr(prototype.settings, "dimensions", None) or 2
+    dimensions = asdict(prototype.settings).get("dimensions") or 2
     examples: dict[str, Column] = {
         "key": Keys.of(numbers),
         "number": numbers + 1.0,
