@@ -71,6 +71,10 @@ class Cells:
         """The spans of some rows, and the others empty."""
         return Keys(self.data, self.spans * rows[:, None])
 
+    def blank(self, rows: int) -> "Cells":
+        """Absent cells that can take rows of these without a copy."""
+        return replace(Cells.absent(rows), data=self.data)
+
     def tagged(self, tags: NDArray[Any]) -> "Cells":
         return replace(self, tags=tags.astype(np.uint8))
 

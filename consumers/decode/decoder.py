@@ -10,7 +10,7 @@ from consumers.config.paths import Path, parse_path
 from consumers.config.where import parse_where
 from consumers.decode import envelope
 from consumers.decode.cells import NULL, TEXT, Cells, Format, Parsed
-from consumers.decode.formats import format_for
+from consumers.decode.formats import format_for, load_walker
 from consumers.decode.formats.json import Json
 from consumers.decode.messages import Messages
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
@@ -71,6 +71,7 @@ class Decoder:
     def warm_up(self) -> None:
         """Loads every kernel, so that no batch waits for one."""
         self.decode(Messages.of([None]), "")
+        load_walker(self.decoding)
         sample = Decoder(Decoding(time="a"), ["a", "$key"], timed=True)
         values = Messages.of([rb'{"a": "\n"}', b'{"a": 1e99}'])
         table = sample.decode(Messages(values.offsets, values.values, values.values), "")

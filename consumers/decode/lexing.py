@@ -67,6 +67,23 @@ def skip_digits(data: Bytes, at: int, end: int) -> int:
 
 
 @inline
+def skip_bytes(at: int, size: int, end: int) -> int:
+    return at + size if at != FAILED and 0 <= size <= end - at else FAILED
+
+
+@inline
+def read_varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Up to 64 bits, sent seven a byte, and the position after them."""
+    bits, shift = 0, 0
+    while FAILED < at < end and shift < 64:
+        char = byte(data, at, end)
+        bits, shift, at = bits | (char & 0x7F) << shift, shift + 7, at + 1
+        if char < 0x80:
+            return bits, at
+    return 0, FAILED
+
+
+@inline
 def skip_bom(data: Bytes, at: int, end: int) -> int:
     marked = (
         byte(data, at, end) == 0xEF

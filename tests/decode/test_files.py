@@ -129,9 +129,9 @@ def test_where_blocks_end_changes_nothing(way, cutter):
 @pytest.mark.parametrize("way", ["JSON Lines", "CSV", "zip", "zstd", "Parquet", "Avro"])
 def test_standard_input_is_read_from_a_pipe(way, monkeypatch):
     reader, writer = os.pipe()
-    with open(writer, "wb") as pipe:
+    with os.fdopen(writer, "wb") as pipe:
         pipe.write(SAVED[way].encode() if isinstance(SAVED[way], str) else SAVED[way])
-    with open(reader) as stdin:
+    with os.fdopen(reader) as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
         assert scan("-", FIELDS, time="ts") == EXPECTED
 

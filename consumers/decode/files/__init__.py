@@ -1,6 +1,6 @@
 """Files as tables. A file's kind is told by its content and name, whatever a topic would carry."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -20,7 +20,7 @@ from synopses.compiled import Integers
 Progress = Callable[[int], None]
 
 
-def read_file(path: str, decoder: Decoder, progress: Progress) -> Iterator[Table]:
+def read_file(path: str, decoder: Decoder, progress: Progress) -> Generator[Table, None, None]:
     """The file, or with "-" standard input, in constant memory. No table is empty.
 
     Offsets are line numbers, or for JSON arrays and binary files row numbers, from 1.

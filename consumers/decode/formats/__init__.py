@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
-from consumers.decode.cells import Format
+from consumers.decode.cells import Cells, Format
 from consumers.decode.formats.csv import Csv, Layout
 from consumers.decode.formats.json import Json
 from consumers.decode.formats.registry import Registry
@@ -29,6 +29,20 @@ def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
             return _avro(decoding, paths)
         case "protobuf":
             return _protobuf(decoding, paths)
+
+
+def load_walker(decoding: Decoding) -> None:
+    """Loads the kernel that would otherwise wait for the first schema from a registry."""
+    nothing = Cells.absent(0)
+    if decoding.format == "avro":
+        from consumers.decode.formats.avro import LocalAvro
+        from consumers.decode.formats.avro_schema import Schema
+
+        LocalAvro(Schema('"null"'), ()).parse(nothing, None)
+    elif decoding.format == "protobuf":
+        from consumers.decode.formats.protobuf_fields import Fields
+
+        Fields(nothing.data, nothing.spans).check()
 
 
 def _avro(decoding: Decoding, paths: Collection[Steps]) -> Format:

@@ -47,8 +47,6 @@ class RegisteredAvro:
         for group in by_schema(values, headers):
             reader = self._schemas.get(group.schema_id)
             parts.append((group.rows, reader.read(group.payloads) if reader else None))
-        if not parts:  # as in a warm-up, which must load the walker without the registry
-            _Reader(Schema('"null"'), None, ()).read(values[:0])
         return gather(values, self._paths, parts, Reason.INVALID_AVRO)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consumers.decode.lexing import FAILED, bare_kernel, byte
+from consumers.decode.lexing import FAILED, bare_kernel, read_varint, skip_bytes
 from consumers.decode.reasons import MAX_DEPTH, Reason
 from synopses.compiled import Bytes, Integers, inline
 
@@ -97,28 +97,17 @@ def _read_value(data: Bytes, at: int, end: int, kind: int, size: int) -> tuple[i
     if kind >= RECORD:
         return at, at
     if kind == FIXED:
-        return at, _skip(at, size, end)
+        return at, skip_bytes(at, size, end)
     number, at = _read_long(data, at, end)
     if kind == BYTES:
-        return at, _skip(at, number, end)
+        return at, skip_bytes(at, number, end)
     return number, at if kind == LONG or 0 <= number < size else FAILED
 
 
 @inline
-def _skip(at: int, size: int, end: int) -> int:
-    return at + size if at != FAILED and 0 <= size <= end - at else FAILED
-
-
-@inline
 def _read_long(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """A zigzag varint, and the position after it."""
-    bits, shift = 0, 0
-    while FAILED < at < end and shift < 64:
-        char = byte(data, at, end)
-        bits, shift, at = bits | (char & 0x7F) << shift, shift + 7, at + 1
-        if char < 0x80:
-            return (bits >> 1 & 2**63 - 1) ^ -(bits & 1), at
-    return 0, FAILED
+    zigzag, at = read_varint(data, at, end)
+    return (zigzag >> 1 & 2**63 - 1) ^ -(zigzag & 1), at
 
 
 @inline
@@ -147,7 +136,7 @@ def _next_child(
     start, length, chosen = at, 0, first
     if kind == MAP:
         length, start = _read_long(data, at, end)
-        at = _skip(start, length, end)
+        at = skip_bytes(start, length, end)
     for link in range(first + 1, first + nodes[parent, SIZE]):
         same = links[link, INDEX] == done
         if kind == MAP:

@@ -89,8 +89,7 @@ def gather(
 ) -> Parsed:
     """One result from those of some rows each. None is an unknown schema; later parts win."""
     reasons = np.full(len(values), otherwise, np.uint8)
-    blank = Cells(values.data, np.zeros_like(values.spans), np.zeros_like(values.tags))
-    cells = dict.fromkeys(paths, blank)
+    cells = dict.fromkeys(paths, values.blank(len(values)))
     found = []
     for rows, parsed in parts:
         reasons[rows] = parsed.reasons if parsed else Reason.UNKNOWN_SCHEMA

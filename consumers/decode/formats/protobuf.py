@@ -5,13 +5,11 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
-from google.protobuf.message import DecodeError
-from google.protobuf.message_factory import GetMessageClass
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed
 from consumers.decode.formats.framing import Group, Schemas, by_schema, gather, skip
-from consumers.decode.formats.protobuf_fields import field_cells, field_names
+from consumers.decode.formats.protobuf_fields import Fields, field_names
 from consumers.decode.formats.protobuf_schema import Schema
 from consumers.decode.formats.registry import Registry
 from consumers.decode.messages import Headers
@@ -53,15 +51,10 @@ class Protobuf:
             return None
 
     def _read(self, type: Any, payloads: Cells) -> Parsed:
-        message_class, reasons = GetMessageClass(type), np.zeros(len(payloads), np.uint8)
-        parse, messages = message_class.FromString, []
-        for payload in payloads.raw():
-            try:
-                messages.append(parse(payload))
-            except (DecodeError, UnicodeError):
-                reasons[len(messages)] = Reason.INVALID_PROTOBUF
-                messages.append(message_class())
-        cells = {path: field_cells(messages, type, path) for path in self._paths}
+        fields = Fields(payloads.data, payloads.spans)
+        fields.check()
+        cells = {path: fields.cells(type, path) for path in self._paths}
+        reasons = fields.broken * np.uint8(Reason.INVALID_PROTOBUF)
         return Parsed(reasons, cells, lambda: list(field_names(type)))
 
 

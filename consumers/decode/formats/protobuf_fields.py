@@ -1,8 +1,6 @@
-"""One field of many parsed Protobuf messages."""
+"""Fields of many Protobuf messages, as their descriptors say to read them."""
 
-from collections.abc import Iterator, Sequence
-from itertools import compress
-from operator import attrgetter, itemgetter, methodcaller
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,17 +9,36 @@ from google.protobuf.descriptor import FieldDescriptor as Field
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.arrow import to_cells
-from consumers.decode.cells import NESTED, Cells
+from consumers.decode.cells import NESTED, TEXT, Cells
+from consumers.decode.formats.protobuf_wire import (
+    DELIMITED,
+    FIRST,
+    FIXED32,
+    FIXED64,
+    OWNER,
+    VARINT,
+    occurrences,
+)
+from consumers.decode.keys import among, to_keys
+from consumers.decode.utf8 import as_text
+from synopses.compiled import Bytes, Integers
 
-_ARROW_TYPES = {
-    Field.CPPTYPE_INT32: pa.int64(),
-    Field.CPPTYPE_INT64: pa.int64(),
-    Field.CPPTYPE_UINT32: pa.int64(),
-    Field.CPPTYPE_UINT64: pa.uint64(),
-    Field.CPPTYPE_FLOAT: pa.float32(),
-    Field.CPPTYPE_DOUBLE: pa.float64(),
-    Field.CPPTYPE_BOOL: pa.bool_(),
-    Field.CPPTYPE_STRING: pa.large_binary(),
+# How each type of number travels, and what its bits are.
+_NUMBERS = {
+    Field.TYPE_DOUBLE: (FIXED64, "f8"),
+    Field.TYPE_FLOAT: (FIXED32, "f4"),
+    Field.TYPE_FIXED64: (FIXED64, "u8"),
+    Field.TYPE_FIXED32: (FIXED32, "u4"),
+    Field.TYPE_SFIXED64: (FIXED64, "i8"),
+    Field.TYPE_SFIXED32: (FIXED32, "i4"),
+    Field.TYPE_INT64: (VARINT, "i8"),
+    Field.TYPE_INT32: (VARINT, "i4"),
+    Field.TYPE_UINT64: (VARINT, "u8"),
+    Field.TYPE_UINT32: (VARINT, "u4"),
+    Field.TYPE_SINT64: (VARINT, "u8"),
+    Field.TYPE_SINT32: (VARINT, "u4"),
+    Field.TYPE_BOOL: (VARINT, "u8"),
+    Field.TYPE_ENUM: (VARINT, "i4"),
 }
 _TIMESTAMP = "google.protobuf.Timestamp"
 _WRAPPERS = "google/protobuf/wrappers.proto"
@@ -29,26 +46,83 @@ _MAX_SECONDS = 10**12
 _MAX_NAME_DEPTH = 6
 
 
-def field_cells(messages: list[Any], type: Any, path: Steps) -> Cells:
-    column, rows = messages, np.arange(len(messages))
-    field, many = None, False  # what the column holds: this field's lists or maps, or its items
-    for step in path:
-        if many:
-            field, present, get = _item(field, column, step)
-            many = False
-        elif type and (field := _find(type, step)):
-            has = methodcaller("HasField", field.name)
-            present = list(map(has, column)) if field.has_presence else None
-            get, many = attrgetter(field.name), field.is_repeated
-        else:
-            return Cells.absent(len(messages))
-        if present is not None and not all(present):
-            column, rows = list(compress(column, present)), rows[np.array(present, np.bool_)]
-        column, type = list(map(get, column)), field.message_type
-    cells = _nested(column) if many or field is None else _convert(column, field)
-    return (
-        cells if len(rows) == len(messages) else Cells.absent(len(messages)).with_rows(rows, cells)
-    )
+class Fields:
+    """Reads messages that are the spans of `data`. `broken` marks those found to be malformed."""
+
+    def __init__(self, data: Bytes, spans: Integers) -> None:
+        self.broken = np.zeros(len(spans), np.bool_)
+        self._data = data
+        self._roots = np.column_stack([np.arange(len(spans)), spans])
+
+    def check(self) -> None:
+        """Goes over the top level, as reading any field does."""
+        occurrences(self._data, self._roots, -1, False, [], self.broken)
+
+    def cells(self, type: Any, path: Steps) -> Cells:
+        found, field, many = self._roots, None, False
+        for step in path:
+            if many:
+                field, found = self._item(found, field, step)
+                many = False
+            elif type and (field := _named(type, step)):
+                found, many = self._find(found, field), field.is_repeated
+            else:
+                return Cells.absent(len(self.broken))
+            type = field.message_type
+        rows = _last(found)[:, OWNER]
+        cells = _nested(len(rows)) if many or not field else self._convert(found, field)
+        if len(rows) == len(self.broken):
+            return cells
+        return cells.blank(len(self.broken)).with_rows(rows, cells)
+
+    def _find(self, messages: Integers, field: Any, implied: bool = False) -> Integers:
+        """A singular field's occurrences: for a value the last, for a message all, which merge."""
+        oneof = field.containing_oneof
+        rivals = [_tag(other) for other in oneof.fields if other != field] if oneof else []
+        packable = field.is_repeated and field.type in _NUMBERS
+        found = occurrences(self._data, messages, _tag(field), packable, rivals, self.broken)
+        if field.is_repeated or field.message_type:
+            return found
+        found, owners = _last(found), _last(messages)[:, OWNER]
+        if (field.has_presence and not implied) or len(found) == len(owners):
+            return found
+        filled = np.zeros((len(owners), 3), np.int64)  # a zero is not sent
+        filled[:, OWNER] = owners
+        filled[np.searchsorted(owners, found[:, OWNER])] = found
+        return filled
+
+    def _item(self, items: Integers, field: Any, step: str) -> tuple[Any, Integers]:
+        """The field that describes an item of a list or a map, and that item."""
+        if not _is_map(field):
+            owners = items[:, OWNER]
+            ranks = np.arange(len(items)) - np.searchsorted(owners, owners)
+            return field, items[ranks == index_of(step)]
+        key, value = field.message_type.fields
+        entries = Fields(self._data, items[:, FIRST:])
+        keys, _ = to_keys(entries._convert(entries._find(entries._roots, key, True), key))
+        self.broken[items[entries.broken, OWNER]] = True
+        return value, self._find(_last(items[among(keys, (step,))]), value, True)
+
+    def _convert(self, found: Integers, field: Any) -> Cells:
+        if type := field.message_type:
+            return self._unwrap(found, type) if _is_plain(type) else _nested(len(_last(found)))
+        if field.type not in _NUMBERS:
+            spans = np.ascontiguousarray(found[:, FIRST:])
+            return as_text(Cells(self._data, spans, np.full(len(spans), TEXT, np.uint8)))
+        numbers = _numbers(found, field)
+        if not field.enum_type:
+            return to_cells(pa.array(numbers))
+        distinct, rows = np.unique(numbers, return_inverse=True)
+        names = {value.number: value.name for value in reversed(field.enum_type.values)}
+        return Cells.of_texts([names.get(each) or str(each) for each in distinct.tolist()])[rows]
+
+    def _unwrap(self, messages: Integers, type: Any) -> Cells:
+        parts = [(self._find(messages, field), field) for field in type.fields]
+        if type.full_name != _TIMESTAMP:
+            return self._convert(*parts[0])
+        seconds, nanos = (_numbers(*part) for part in parts)
+        micros = seconds.clip(-_MAX_SECONDS, _MAX_SECONDS) * 10**6 + nanos // 1000
+        return to_cells(pa.array(micros, pa.timestamp("us", "UTC")))
 
 
 def field_names(type: Any, path: Steps = ()) -> Iterator[Steps]:
@@ -60,41 +134,31 @@ def field_names(type: Any, path: Steps = ()) -> Iterator[Steps]:
             yield from field_names(field.message_type, inner)
 
 
-def _find(type: Any, name: str) -> Any:
+def _numbers(found: Integers, field: Any) -> Any:
+    kind = np.dtype(_NUMBERS[field.type][1])
+    numbers = found[:, FIRST].astype(f"u{kind.itemsize}").view(kind)
+    if field.type in (Field.TYPE_SINT32, Field.TYPE_SINT64):
+        return (numbers >> 1).astype(np.int64) ^ -(numbers & 1).astype(np.int64)
+    return numbers != 0 if field.type == Field.TYPE_BOOL else numbers
+
+
+def _last(found: Integers) -> Integers:
+    """Of each owner."""
+    is_last = np.diff(found[:, OWNER], append=-1) != 0
+    return found if is_last.all() else found[is_last]
+
+
+def _tag(field: Any) -> int:
+    return int(field.number << 3 | _NUMBERS.get(field.type, (DELIMITED,))[0])
+
+
+def _named(type: Any, name: str) -> Any:
     by_json_name = (field for field in type.fields if field.json_name == name)
     return type.fields_by_name.get(name) or next(by_json_name, None)
 
 
-def _item(field: Any, column: list[Any], step: str) -> tuple[Any, list[bool] | None, Any]:
-    """The field that describes an item of a list or a map; which rows have it; its getter."""
-    if not _is_map(field):
-        index = index_of(step)
-        return field, [0 <= index < len(items) for items in column], itemgetter(index)
-    key_field, value_field = field.message_type.fields
-    key = step if key_field.cpp_type == Field.CPPTYPE_STRING else index_of(step)
-    known = key != -1 and key_field.cpp_type != Field.CPPTYPE_BOOL
-    return value_field, [known and key in items for items in column], itemgetter(key)
-
-
-def _convert(column: Sequence[Any], field: Any) -> Cells:
-    type = field.message_type
-    if field.enum_type:
-        names = {value.number: value.name for value in reversed(field.enum_type.values)}
-        return Cells.of_texts([names.get(number) or str(number) for number in column])
-    if not type:
-        return to_cells(pa.array(column, _ARROW_TYPES[field.cpp_type]))
-    if not _is_plain(type):
-        return _nested(column)
-    if type.full_name != _TIMESTAMP:
-        return _convert([wrapper.value for wrapper in column], type.fields[0])
-    seconds = np.array([time.seconds for time in column], np.int64)
-    nanos = np.array([time.nanos for time in column], np.int64)
-    micros = seconds.clip(-_MAX_SECONDS, _MAX_SECONDS) * 10**6 + nanos // 1000
-    return to_cells(pa.array(micros, pa.timestamp("us", "UTC")))
-
-
-def _nested(column: Sequence[Any]) -> Cells:
-    return Cells.absent(len(column)).tagged(np.full(len(column), NESTED))
+def _nested(rows: int) -> Cells:
+    return Cells.absent(rows).tagged(np.full(rows, NESTED))
 
 
 def _is_plain(type: Any) -> bool:
