@@ -76,6 +76,28 @@ def demo(
 
 
 @app.command()
+def init(
+    source: Annotated[
+        str, Argument(metavar="SOURCE", help="A file (- is standard input); with --kafka, a topic.")
+    ],
+    kafka: Annotated[str | None, Option(metavar="HOST:PORT", help="The topic's brokers.")] = None,
+    properties: Annotated[
+        list[str] | None, Option("-X", metavar="NAME=VALUE", help="A Kafka property.")
+    ] = None,
+    schema_registry: Annotated[str | None, Option(metavar="URL", help="Avro, Protobuf.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="If it is not Unicode.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write it here, not to stdout.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Overwrite that file.")] = False,
+) -> None:
+    """Sample a file or a topic; write a first config from its fields."""
+    from consumers.cli import init
+
+    init.run(source, kafka, properties or [], schema_registry, encoding, output, force)
+
+
+@app.command()
 def run(
     config: ConfigFile,
     listen: Listen = DEFAULT_ADDRESS,
