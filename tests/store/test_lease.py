@@ -6,8 +6,8 @@ from consumers.errors import UnavailableError, UserError
 from consumers.state.checkpoint import page_name
 from consumers.store.lease import Lease, RefusedError
 from consumers.store.store import Store
+from tests.faults.valve import Valve
 from tests.services import Redis
-from tests.services.proxy import Proxy
 from tests.store.checkpoints import PARTITION, checkpoint, config_in, of_version
 
 
@@ -96,21 +96,18 @@ def test_a_save_may_replace_more_pages_than_lua_can_unpack(store, lease):
 
 
 def test_a_save_whose_reply_is_lost_is_sent_again_and_counts_once(redis_server, tmp_path):
-    with (
-        Proxy(redis_server.port) as proxy,
-        Store(config_in(tmp_path, f"redis://{proxy.address}")) as store,
-    ):
+    with Valve(redis_server.url) as valve, Store(config_in(tmp_path, valve.url)) as store:
         lease = Lease(store, PARTITION)
-        proxy.lose_replies(1, to=b"EVAL")
+        valve.replies_to_lose = 1
         lease.save(checkpoint(10, b"a"))  # the client resends once by itself
 
-        proxy.lose_replies(2, to=b"EVAL")
+        valve.replies_to_lose = 2
         with pytest.raises(UnavailableError):
             lease.save(checkpoint(20, b"b"))
         assert lease.in_doubt
         lease.save(checkpoint(30, b"a", b"c"))
 
-        assert (proxy.replies_lost, lease.in_doubt, lease.intact()) == (3, False, True)
+        assert (valve.replies_to_lose, lease.in_doubt, lease.intact()) == (0, False, True)
         assert redis_server.client.hget(store.key(PARTITION), "sequence") == b"3"
         assert Lease(store, PARTITION).stored == checkpoint(30, b"a", b"c")
 
