@@ -36,12 +36,17 @@ class DeliveryError(UnavailableError):
 
 
 class Outbox:
+    """A broker refuses a whole batch for one message's fault. So after such a refusal everything
+    is read again and sent one message at a time, until the one to blame is found and left out.
+    """
+
     def __init__(self, config: Config, metrics: Metrics) -> None:
         self._config = config
         self._metrics = metrics
         self._routes = {stream: list(map(Route, stream.routes)) for stream in config.streams}
         self._throttle = Throttle()
-        self._failure: str | None = None
+        self._failure: tuple[int, str] | None = None
+        self._singly = self._culprit_found = False
         self._producer: Any = None  # made when first needed, and anew after a failure
 
     def send(
@@ -88,7 +93,8 @@ class Outbox:
     def _enqueue(self, topic: str, **message: Any) -> None:
         if self._producer is None:
             properties = clients.producer_properties(self._config) | {"on_delivery": self._report}
-            self._producer = clients.create(Producer, properties)
+            batching = {"batch.num.messages": 1} if self._singly else {}
+            self._producer = clients.create(Producer, properties | batching)
         deadline = time.monotonic() + _PATIENCE
         while time.monotonic() < deadline:
             try:
@@ -97,20 +103,21 @@ class Outbox:
                 self._producer.poll(0.01)
                 continue
             except KafkaException as error:
-                self._refused(error.args[0], topic)
+                self._refused(error.args[0], topic, alone=True)
             return
         raise UnavailableError(f'Kafka takes no messages for "{topic}"; does the topic exist?')
 
     def _report(self, error: KafkaError, message: Any) -> None:
-        self._refused(error, message.topic())
+        self._refused(error, message.topic(), alone=self._singly)
 
-    def _refused(self, error: KafkaError, topic: str) -> None:
+    def _refused(self, error: KafkaError, topic: str, alone: bool) -> None:
         why = f'cannot write to the topic "{topic}": {error.str()}'
-        if error.code() in _UNDELIVERABLE:
+        if alone and error.code() in _UNDELIVERABLE:
+            self._culprit_found = True
             self._metrics.undeliverable(topic).inc()
             self._throttle.warn(topic, f"{why}; that message is left out")
         else:
-            self._failure = self._failure or why
+            self._failure = self._failure or (error.code(), why)
 
     def flush(self) -> None:
         """Returns once everything sent has arrived. Raises DeliveryError or UnavailableError."""
@@ -118,8 +125,11 @@ class Outbox:
         if self._failure:
             self._producer.purge()
             self._producer.flush(0)
-            failure, self._failure, self._producer = self._failure, None, None
-            raise DeliveryError(failure)
+            (code, why), self._failure, self._producer = self._failure, None, None
+            self._singly, self._culprit_found = code in _UNDELIVERABLE, False
+            raise DeliveryError(why)
+        if self._singly and self._culprit_found and not waiting:
+            self._singly, self._producer = False, None
         if waiting:
             topics = ", ".join(topic for stream in self._routes for topic in stream.outputs)
             raise UnavailableError(
