@@ -1,0 +1,66 @@
+"""Feeds events to partitions' states as a worker does, with no services."""
+
+import json
+from itertools import pairwise
+
+import msgspec
+
+from consumers.config import load
+from consumers.config.questions import select
+from consumers.decode import Decoder, Messages
+from consumers.state.answers import Answerer
+from consumers.state.checkpoint import Checkpoint, Head, Partition
+from consumers.state.coverage import Snapshot
+from consumers.state.partition import PartitionState
+
+NOW = 1_700_000_000_000
+
+
+def configure(folder, synopses, **stream):
+    path = folder / "config.yaml"
+    path.write_text(json.dumps({"streams": [{"topic": "t", "synopses": synopses, **stream}]}))
+    return load(path)
+
+
+def checkpoint_of(config, events, number=0, cuts=(), reload=False, now=NOW, stored=None):
+    """Applies `events` in batches that end at `cuts`; with `reload`, saved and loaded between."""
+    [stream], partition = config.streams, Partition("t", number)
+    decoder = Decoder(stream.keys, stream.paths, stream.timed)
+    state = (
+        PartitionState(stream, partition, stored)
+        if stored
+        else PartitionState.new(stream, partition)
+    )
+    values = [each if isinstance(each, bytes) else json.dumps(each).encode() for each in events]
+    edges = sorted({state.resume_offset, *cuts, len(values)})
+    for start, end in pairwise(edges):
+        state.update(state.batch(decoder.decode(Messages.of(values[start:end], start), "t"), now))
+        if reload:
+            saved = state.checkpoint()
+            saved = Checkpoint(Head.from_bytes(saved.head.to_bytes()), saved.pages)
+            state = PartitionState(stream, partition, saved)
+    return state.checkpoint()
+
+
+def snapshot_of(checkpoints):
+    return Snapshot({Partition("t", number): each for number, each in enumerate(checkpoints)})
+
+
+def report_of(config, *checkpoints, at=NOW, asked=()):
+    answerer = Answerer(config, snapshot_of(checkpoints), at)
+    return msgspec.json.decode(answerer.report(select(config.synopses, None, asked)).to_json())
+
+
+def values_of(report, measure="events", window="all"):
+    """By the values of their labels."""
+    return {
+        tuple(row["labels"].values()): row["value"]
+        for row in report["answers"]
+        if (row["measure"], row["window"]) == (measure, window)
+    }
+
+
+def skips_of(report, window="all"):
+    return {
+        each["reason"]: each["events"] for each in report["skipped"] if each["window"] == window
+    }
