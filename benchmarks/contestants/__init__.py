@@ -1,0 +1,1 @@
+"""What the worker is measured against. Each runs alone, in an environment of its own."""
