@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaError, KafkaException
 
 from consumers.config import Config
 from consumers.config.load import FIXED_PROPERTIES
@@ -39,6 +39,10 @@ _PRODUCER = {
     "message.timeout.ms": "0",
 }
 
+# The client would try again for ever, and the worker would look well while it reads nothing.
+_HOPELESS = (KafkaError._FATAL, KafkaError.INVALID_SESSION_TIMEOUT)
+_POSITIONS = (KafkaError._PARTITION_EOF, KafkaError._AUTO_OFFSET_RESET)
+
 
 class _ClientLog(logging.Logger):
     """Takes librdkafka's lines, which come as a format and (facility, client, text)."""
@@ -57,6 +61,7 @@ class _ClientLog(logging.Logger):
 
 
 _CLIENT_LOG = _ClientLog()
+_THROTTLE = Throttle()
 
 
 def common_properties(config: Config) -> dict[str, Any]:
@@ -86,6 +91,14 @@ def create(client: Callable[[dict[str, Any]], T], properties: Mapping[str, Any])
         raise UserError(f"kafka: {error.args[0].str()}") from None
     except (TypeError, ValueError) as error:
         raise UserError(f"kafka: {error}") from None
+
+
+def report(error: KafkaError) -> None:
+    """Logs what a consumer delivered instead of a message. Raises UserError if it cannot go on."""
+    if error.fatal() or error.code() in _HOPELESS:
+        raise UserError(f"kafka: {error.str()}")
+    if error.code() not in _POSITIONS:
+        _THROTTLE.warn(error.code(), f"Kafka: {error.str()}")
 
 
 @contextmanager

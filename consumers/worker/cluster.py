@@ -1,5 +1,6 @@
 """Questions to Kafka that need no membership of the consumer group."""
 
+import threading
 import time
 from contextlib import suppress
 from typing import Any, Self
@@ -33,6 +34,7 @@ class Cluster:
         if not all(stream.topics or stream.pattern for stream in config.streams):
             raise UserError("every stream needs a `topic` or a `topic_pattern`")
         self._config = config
+        self._group = group
         self._error: KafkaError | None = None
         self._has_topic_ids = False
         properties = clients.common_properties(config) | {"error_cb": self._note, "log_level": 0}
@@ -50,11 +52,14 @@ class Cluster:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._error = error
 
-    def connect(self) -> dict[str, int]:
-        """`topics`, after waiting a while for a broker. Wrong credentials end the wait."""
+    def connect(self, stop: threading.Event | None = None) -> dict[str, int]:
+        """`topics`, after waiting a while for a broker. Wrong credentials end the wait.
+
+        So does `stop`, and then there are no topics.
+        """
         deadline = time.monotonic() + _CONNECT_SECONDS
         timeout = 0.5
-        while True:
+        while not (stop and stop.is_set()):
             try:
                 return self.topics(timeout)
             except UnavailableError:
@@ -62,6 +67,7 @@ class Cluster:
                 if hopeless or time.monotonic() > deadline:
                     raise
                 timeout = min(2 * timeout, TIMEOUT)
+        return {}
 
     def topics(self, timeout: float = TIMEOUT) -> dict[str, int]:
         """The number of partitions of each existing topic that some stream reads."""
@@ -79,7 +85,7 @@ class Cluster:
         self.admin.poll(0)
         self._error = None
         # librdkafka's built-in broker names no controller, and lets `describe_topics` time out.
-        self._has_topic_ids = replies[0].controller_id in replies[0].brokers
+        self._has_topic_ids |= replies[0].controller_id in replies[0].brokers
         found = {name: topic for reply in replies for name, topic in reply.topics.items()}
         for name, topic in found.items():
             if topic.error and topic.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
@@ -115,6 +121,12 @@ class Cluster:
             [committed] = self._probe.committed([TopicPartition(*partition)], timeout=TIMEOUT)
         mark, _, offset = (committed.metadata or "").partition("=")
         return int(offset) if mark == _COMMIT_MARK and offset.isdigit() else None
+
+    def delete_group(self) -> bool:
+        """Whether the group and its offsets are gone. Kafka refuses while it has members."""
+        replies = self.admin.delete_consumer_groups([self._group], request_timeout=TIMEOUT)
+        error: Any = replies[self._group].exception()
+        return not error or error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND
 
 
 def commit_of(partition: Partition, first_offset: int, next_offset: int) -> TopicPartition:

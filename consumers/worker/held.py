@@ -14,6 +14,7 @@ from consumers.state.checkpoint import Head, Partition
 from consumers.state.faults import FaultLog
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
+from consumers.worker.fetcher import Fetcher
 from consumers.worker.metrics import Metrics, PartitionStatus
 from consumers.worker.opening import Opener
 from consumers.worker.outbox import Outbox
@@ -31,6 +32,7 @@ class Tools:
     stream: StreamConfig
     decoder: Decoder
     faults: FaultLog
+    fetcher: Fetcher
     opener: Opener
     outbox: Outbox
     metrics: Metrics
@@ -43,7 +45,7 @@ class Loaded:
 
 
 class Held:
-    """Takes messages only between `start_reading` and `stop_reading`; others are read again."""
+    """Messages gather here until `apply`. Those that `stop_reading` drops are read again."""
 
     def __init__(self, partition: Partition, tools: Tools) -> None:
         self.partition = partition
@@ -51,21 +53,21 @@ class Held:
         self.loaded: Loaded | None = None
         self.due = 0.0  # on the monotonic clock: when it is next loaded, saved or checked
         self.trouble: str | None = None
-        self.position: int | None = None  # the next offset to arrive; None while not reading
+        self._position: int | None = None  # the next offset to arrive; None while not reading
         self.gathered_bytes = 0
         self._runs: list[Messages] = []
         self._rows = 0
+        self._end = 0
         self._stuck = False  # the latest messages could not be decoded or forwarded
         self._enough = _FEWEST_ROWS
         self._current_at = time.monotonic()
         self._saved_at_offset: tuple[int, int] | None = None
 
     def load(self) -> None:
-        lease = Lease(self.tools.opener.store, self.partition)
-        state = self.tools.opener.open(self.tools.stream, self.partition, lease)
+        lease, state = self.tools.opener.claim(self.tools.stream, self.partition)
         if state.head.lost_at != (lease.stored.head.lost_at if lease.stored else None):
             self.tools.metrics.state_lost().inc()
-        self.loaded = Loaded(lease, state)
+        self.loaded, self._end = Loaded(lease, state), state.head.end_offset
         log.info("%s: claimed; reading from offset %d", self.partition, state.resume_offset)
 
     def drop(self) -> None:
@@ -73,31 +75,42 @@ class Held:
         self.stop_reading()
         self.loaded, self.due = None, 0
 
-    def start_reading(self, offset: int) -> None:
-        self.position = offset
+    def keep_reading(self) -> None:
+        """Starts at the first offset that the state needs, unless it is reading from there on.
+
+        That offset leaps ahead when a synopsis fails while it catches up.
+        """
+        if not self.loaded:
+            return
+        state, fetcher = self.loaded.state, self.tools.fetcher
+        if self.partition not in fetcher.started or (self._position or 0) < state.resume_offset:
+            self.stop_reading()
+            fetcher.start(self.partition, state.resume_offset, state.head.topic_id)
+            self._position = state.resume_offset
 
     def stop_reading(self) -> None:
-        self.position = None
+        self.tools.fetcher.stop(self.partition)
+        self._position = None
         self._take_gathered()
 
     def receive(self, run: Run) -> None:
-        if self.position is None or not self.loaded:
+        if self._position is None or not self.loaded:
             return
         messages, offsets = run.messages, run.messages.offsets
         self.loaded.state.stamp(offsets, run.timestamp)
-        if offsets[0] < self.position or (offsets[1:] <= offsets[:-1]).any():  # sent twice
-            before = np.maximum.accumulate(np.concatenate([[self.position - 1], offsets[:-1]]))
+        if offsets[0] < self._position or (offsets[1:] <= offsets[:-1]).any():  # sent twice
+            before = np.maximum.accumulate(np.concatenate([[self._position - 1], offsets[:-1]]))
             messages = messages[np.flatnonzero(offsets > before)]
         if len(messages):
             self._runs.append(messages)
             self._rows += len(messages)
             self.gathered_bytes += messages.values.nbytes
-            self.position = int(messages.offsets[-1]) + 1
+            self._position = int(messages.offsets[-1]) + 1
 
     def reach(self, end: int) -> None:
         """Notes the partition's end, which lies past the last message after a transaction."""
-        if self.position is not None:
-            self.position = max(self.position, end)
+        if self._position is not None:
+            self._position = max(self._position, end)
 
     @property
     def has_enough(self) -> bool:
@@ -105,7 +118,7 @@ class Held:
 
     def apply(self) -> None:
         """Decodes what has gathered, forwards it, and updates the state."""
-        if self.position is None or not self.loaded:
+        if self._position is None or not self.loaded:
             return
         state, tools = self.loaded.state, self.tools
         if runs := self._take_gathered():
@@ -122,7 +135,7 @@ class Held:
             tools.metrics.last_message().set_to_current_time()
             cells = sum(track.cells for track in state.tracks)
             self._enough = max(_FEWEST_ROWS, _ROWS_A_SYNOPSIS * cells)
-        state.advance(self.position)
+        state.advance(self._position)
 
     def _take_gathered(self) -> list[Messages]:
         runs, self._runs, self._rows, self.gathered_bytes = self._runs, [], 0, 0
@@ -141,7 +154,7 @@ class Held:
         state = self.loaded.state if self.loaded else None
         return (state.resume_offset, state.head.next_offset) if state else None
 
-    def save(self, end_offset: int) -> None:
+    def save(self) -> None:
         """Writes the checkpoint if anything changed. Either way, checks that the fence stands."""
         if not self.loaded:
             return
@@ -154,20 +167,25 @@ class Held:
             changed = True
         if changed:
             checkpoint.head.saved_at = clock.now()
-            checkpoint.head.end_offset = max(end_offset, checkpoint.head.next_offset)
+            checkpoint.head.end_offset = self._note_end()
             metrics.checkpoint_bytes().inc(lease.save(checkpoint))
             metrics.checkpoint_seconds().observe(time.monotonic() - started)
         self._current_at, self._saved_at_offset = started, self._offsets()
         if not self._stuck:
             self.trouble = None
 
-    def status(self, end_offset: int) -> PartitionStatus:
+    def _note_end(self) -> int:
+        """The partition's end, as of the claim or the last fetch."""
+        if self._position is not None:
+            fetched = self.tools.fetcher.end_offset(self.partition)
+            self._end = max(self._end, fetched, self._position)
+        return self._end
+
+    def status(self) -> PartitionStatus:
         stored = self.loaded.lease.stored if self.loaded else None
         return PartitionStatus(
             *self.partition,
-            lag=max(end_offset - stored.head.next_offset, 0)
-            if stored and end_offset >= 0
-            else None,
+            lag=max(self._note_end() - stored.head.next_offset, 0) if stored else None,
             checkpoint_age=time.monotonic() - self._current_at,
             checkpoint_size=sum(map(len, stored.pages.values())) if stored else 0,
             paused=self.trouble is not None,

@@ -6,11 +6,12 @@ from msgspec.structs import replace
 
 from consumers import clock
 from consumers.config import Config, StreamConfig
-from consumers.errors import UserError
+from consumers.errors import UnavailableError, UserError
 from consumers.logs import log
 from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
+from consumers.store.status import orphaned_tracks
 from consumers.store.store import EndOffsets, Store
 from consumers.worker.cluster import Cluster
 
@@ -41,23 +42,36 @@ class Opener:
                 starts |= self.store.starts(source, ends)
         return starts
 
-    def open(self, stream: StreamConfig, partition: Partition, lease: Lease) -> PartitionState:
+    def claim(self, stream: StreamConfig, partition: Partition) -> tuple[Lease, PartitionState]:
+        """Raises RefusedError, UnavailableError, or UserError at a gap that must stop the work."""
+        # First, so that a worker which is cut off from Kafka takes nothing from its successor.
         topic_id = self.cluster.topic_id(partition.topic)
-        held = self.cluster.offsets(partition)
+        lease = Lease(self.store, partition)
+        held = self.cluster.offsets(partition)  # after the claim, so that no save can pass its end
+        if self.cluster.topic_id(partition.topic) != topic_id:
+            raise UnavailableError(f'the topic "{partition.topic}" is being made anew')
+
         stored = lease.stored or self._first(stream, partition, held, lease.damage)
         head = _follow_log(partition, _mend(partition, stored), topic_id, held)
         state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
-        if (size := held.start - state.resume_offset) > 0:
+        if size := head.gap - stored.head.gap + max(held.start - state.resume_offset, 0):
             gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
             if self.config.stop_at_gap:
                 raise UserError(f"{gap}; set `on_gap: continue` to go on without them")
             log.warning("%s; the answers that they belong to will say so", gap)
             state.skip_to(held.start)
-        return state
+        if orphans := ", ".join(sorted(orphaned_tracks(self.config, partition, head))):
+            way_out = "`synopses reset --orphans` removes it"
+            log.warning(
+                "%s: keeping state that is not in use (%s); %s", partition, orphans, way_out
+            )
+        return lease, state
 
     def _first(
         self, stream: StreamConfig, partition: Partition, held: range, damage: str | None
     ) -> Checkpoint:
+        # Also after a loss: noted only later, the starts would pass over new partitions' messages.
+        starts = self.starts(stream).get(partition.topic, [])[partition.number :]
         first = self.cluster.first_offset_committed(partition)
         if first is not None or damage:
             log.error(
@@ -67,7 +81,6 @@ class Opener:
             )
             first = first or 0
             return Checkpoint(Head(first_offset=first, next_offset=first, lost_at=clock.now()), {})
-        starts = self.starts(stream).get(partition.topic, [])[partition.number :]
         first = starts[0] if starts and starts[0] <= held.stop else held.start
         return Checkpoint(Head(first_offset=first, next_offset=first), {})
 
@@ -101,13 +114,7 @@ def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: ra
         }
         gap, recreated = head.gap + end - head.next_offset, head.recreated + 1
         head = replace(
-            head,
-            first_offset=0,
-            next_offset=0,
-            end_offset=0,
-            tracks=tracks,
-            gap=gap,
-            recreated=recreated,
+            head, first_offset=0, next_offset=0, tracks=tracks, gap=gap, recreated=recreated
         )
     elif beyond_end:
         log.warning(
@@ -118,7 +125,7 @@ def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: ra
             for key, track in head.tracks.items()
         }
         head = replace(head, next_offset=held.stop, tracks=tracks)
-    return replace(head, topic_id=topic_id or head.topic_id)
+    return replace(head, topic_id=topic_id or head.topic_id, end_offset=held.stop)
 
 
 def _with_gap(track: TrackHead, size: int) -> TrackHead:

@@ -15,7 +15,7 @@ _PATIENCES_BEFORE_EXIT = 3
 
 
 class Watch:
-    """Keeps `topics` and Kafka's readiness current, and ends a process whose loop never returns."""
+    """Keeps the topics and Kafka's readiness current, and ends a process whose loop is stuck."""
 
     def __init__(self, config: Config, cluster: Cluster, health: Health) -> None:
         self._config = config
@@ -24,7 +24,8 @@ class Watch:
         self._throttle = Throttle(60)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="watch", daemon=True)
-        self.topics = cluster.connect()
+        self.topics: dict[str, int] = {}  # with their numbers of partitions
+        self.topic_ids: dict[str, str | None] = {}
 
     def __enter__(self) -> None:
         self._thread.start()
@@ -52,6 +53,11 @@ class Watch:
     def _refresh(self) -> None:
         try:
             self.topics = self._cluster.topics()
+            self.topic_ids = {
+                topic: self._cluster.topic_id(topic)
+                for topic in self.topics
+                if not self._stop.is_set()
+            }
             self._health.report("kafka", None)
             self._warn_of_absent_topics()
         except UnavailableError as error:

@@ -21,8 +21,9 @@ from consumers.store.lease import RefusedError
 from consumers.store.store import Store
 from consumers.worker import outbox
 from consumers.worker.cluster import Cluster
+from consumers.worker.fetcher import Fetcher
 from consumers.worker.held import Held, Tools
-from consumers.worker.member import Member, Poll
+from consumers.worker.member import Member
 from consumers.worker.metrics import Metrics
 from consumers.worker.opening import Opener
 from consumers.worker.outbox import DeliveryError, Outbox
@@ -46,23 +47,14 @@ class Worker:
         self._watch = Watch(config, self._cluster, self.health)
         self._outbox = Outbox(config, self._metrics)
         self._opener = Opener(config, store, self._cluster)
+        decoders = {each: Decoder(each.keys, each.paths, each.timed) for each in config.streams}
+        parts = (outbox.PARTS if key.outputs else each.parts for key, each in decoders.items())
+        self._fetcher = Fetcher(config, store.group, frozenset().union(*parts))
+        shared = self._fetcher, self._opener, self._outbox, self._metrics
         self._tools = {
-            stream: Tools(
-                stream,
-                Decoder(stream.keys, stream.paths, stream.timed),
-                FaultLog(stream),
-                self._opener,
-                self._outbox,
-                self._metrics,
-            )
-            for stream in config.streams
+            stream: Tools(stream, decoder, FaultLog(stream), *shared)
+            for stream, decoder in decoders.items()
         }
-        self._parts = frozenset().union(
-            *(
-                outbox.PARTS if key.outputs else each.decoder.parts
-                for key, each in self._tools.items()
-            )
-        )
         self._held: dict[Partition, Held] = {}
         self._throttle = Throttle()
         self._reports_due = 0.0
@@ -72,25 +64,32 @@ class Worker:
         """Works until `stop` is set, then saves every partition and leaves the group."""
         with ExitStack() as stack:
             stack.enter_context(self._cluster)
+            stack.callback(self._fetcher.close)
             stack.callback(self._member.close)
-            self._prepare()
+            stack.callback(self._held.clear)  # an error may leave a state torn: none is saved then
+            self._prepare(stop)
             stack.enter_context(self._watch)
             while not stop.is_set():
                 self.health.beat()
-                self._member.subscribe(self._watch.topics)
-                self._gather(self._member.poll(self._parts))
-                self._apply()
+                self._follow_group()
+                self._consume()
+                self._decode_and_update()
                 self._checkpoint()
                 self._report()
             self._release(list(self._held), lost=False)
 
-    def _prepare(self) -> None:
+    def _prepare(self, stop: threading.Event) -> None:
+        self._watch.topics = self._cluster.connect(stop)
         for stream, tools in self._tools.items():
+            if stop.is_set():
+                return
             self._opener.starts(stream)
             tools.decoder.warm_up()
-            for synopsis in stream.synopses:
-                with suppress(Exception):  # it will fail on real events too, and be marked then
-                    warm_up(synopsis.prototype)
+        for synopsis in self._config.synopses.values():
+            if stop.is_set():
+                return
+            with suppress(Exception):  # it will fail on real events too, and be marked then
+                warm_up(synopsis.prototype)
         # A poll makes thousands of short-lived objects, none in a cycle. By default the collector
         # would walk them all, which doubles the cost of consuming.
         gc.freeze()
@@ -98,26 +97,30 @@ class Worker:
         self.health.report("start", None)
         log.info('joining the consumer group "%s"', self._store.group)
 
-    def _gather(self, poll: Poll) -> None:
-        if poll.rebalanced:
+    def _follow_group(self) -> None:
+        self._member.subscribe(self._watch.topics)
+        if (assignment := self._member.poll()) is not None:
             self._metrics.rebalances().inc()
-            for partition in self._member.assignment - self._held.keys():
+            self._release(list(self._held.keys() - assignment), lost=True)
+            for partition in sorted(assignment - self._held.keys()):
                 if stream := self._config.stream_of(partition.topic):
                     self._held[partition] = Held(partition, self._tools[stream])
-            for held in self._held.values():
-                held.stop_reading()
-                held.due = 0
+
+    def _consume(self) -> None:
+        poll = self._fetcher.poll()
         for run in poll.runs:
             if not self._has_read:
                 self._has_read = True
                 self._metrics.first_message().set_to_current_time()
-            if run.partition in self._held:
-                self._held[run.partition].receive(run)
+            self._held[run.partition].receive(run)
         for partition, end in poll.ends.items():
-            if partition in self._held:
-                self._held[partition].reach(end)
+            self._held[partition].reach(end)
+        for partition in poll.out_of_range & self._held.keys():
+            with self._attempt(held := self._held[partition]):
+                self._save(held, {})
+                held.drop()  # the next claim finds out what became of the log
 
-    def _apply(self) -> None:
+    def _decode_and_update(self) -> None:
         ready = [held for held in self._held.values() if held.has_enough]
         size = attrgetter("gathered_bytes")
         if not ready and sum(map(size, self._held.values())) > _MOST_GATHERED_BYTES:
@@ -127,7 +130,7 @@ class Worker:
                 held.apply()
 
     def _checkpoint(self) -> None:
-        """Loads, saves and resumes the partitions that are due, the longest waiting first."""
+        """Loads, saves and starts the partitions that are due, the longest waiting first."""
         now, every = time.monotonic(), self._config.checkpoint_every
         due = [held for held in self._held.values() if held.due <= now]
         topic_ids: dict[str, str | None] = {}
@@ -138,25 +141,33 @@ class Worker:
             with self._attempt(held):
                 if not held.loaded:
                     held.load()
-                    topic_ids.pop(held.partition.topic, None)
+                    topic_ids.pop(held.partition.topic, None)  # older than the one just loaded
                 self._save(held, topic_ids)
-                if held.loaded and held.position is None:
-                    self._member.seek(held.partition, held.loaded.state.resume_offset)
-                    held.start_reading(held.loaded.state.resume_offset)
+                held.keep_reading()
         self._commit(due)
 
     def _save(self, held: Held, topic_ids: dict[str, str | None]) -> None:
         held.apply()
-        if held.has_news and held.loaded:
-            # The client follows a recreated topic in silence, at the old offsets.
-            topic = held.partition.topic
-            if topic not in topic_ids:
-                topic_ids[topic] = self._cluster.topic_id(topic)
-            if topic_ids[topic] not in (None, held.loaded.state.head.topic_id):
-                return held.drop()
+        if self._is_recreated(held, topic_ids):
+            held.drop()
+            return
         if held.tools.stream.outputs:
             self._outbox.flush()
-        return held.save(self._member.end_offset(held.partition))
+        held.save()
+
+    def _is_recreated(self, held: Held, topic_ids: dict[str, str | None]) -> bool:
+        """The client follows a recreated topic in silence, at the old offsets.
+
+        `topic_ids` were looked up after the latest poll, so they vouch for all that it brought.
+        """
+        if not held.loaded:
+            return False
+        topic, same = held.partition.topic, (None, held.loaded.state.head.topic_id)
+        if not held.has_news and self._watch.topic_ids.get(topic) in same:
+            return False
+        if topic not in topic_ids:
+            topic_ids[topic] = self._cluster.topic_id(topic)
+        return topic_ids[topic] not in same
 
     def _commit(self, partitions: list[Held]) -> None:
         self._member.commit(
@@ -181,7 +192,6 @@ class Worker:
                         each.drop()
             held.stop_reading()
             held.trouble, held.due = str(error), time.monotonic() + _RETRY_SECONDS
-            self._member.pause(held.partition)
 
     def _release(self, partitions: list[Partition], lost: bool) -> None:
         """Saves what is still ours, if that is quick. Whoever comes next reads the rest again."""
@@ -195,7 +205,7 @@ class Worker:
         if not lost:
             self._commit(leaving)
         for held in leaving:
-            del self._held[held.partition]
+            self._held.pop(held.partition).stop_reading()
             log.info("%s: %s", held.partition, "lost to the group" if lost else "released")
 
     def _report(self) -> None:
@@ -210,9 +220,7 @@ class Worker:
         except UnavailableError as error:
             trouble = str(error)
         self.health.report("work", trouble)
-        self._metrics.partitions = [
-            each.status(self._member.end_offset(each.partition)) for each in held
-        ]
+        self._metrics.partitions = [each.status() for each in held]
         faults = [tools.faults for tools in self._tools.values()]
         self._metrics.never_seen = {pair for each in faults for pair in each.never_seen().items()}
         for each in faults:

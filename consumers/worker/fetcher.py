@@ -1,0 +1,77 @@
+"""Reads partitions from the offsets that their states name."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from confluent_kafka import Consumer, KafkaError, TopicPartition
+
+from consumers.config import Config
+from consumers.state.checkpoint import Partition
+from consumers.worker import clients
+from consumers.worker.runs import Run, runs_of, split_events
+
+_MESSAGES_A_POLL = 4000
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Poll:
+    runs: Iterable[Run]
+    ends: dict[Partition, int]  # reached after the runs
+    out_of_range: set[Partition]  # stopped after the runs: Kafka does not hold their next offset
+
+
+class Fetcher:
+    """Delivers a partition between `start` and `stop`, in order and with nothing left out.
+
+    Its client is outside the group, so no rebalance pauses, rewinds or purges it. It is never
+    given an offset such as "the end": librdkafka obeys the reply to that look-up even after a
+    seek, and would jump over messages in silence.
+    """
+
+    def __init__(self, config: Config, group: str, parts: Collection[str]) -> None:
+        """`parts` are as in `Decoder.parts`."""
+        self._properties = clients.consumer_properties(config, group) | {"group.instance.id": None}
+        self._consumer = clients.create(Consumer, self._properties)
+        self._parts = parts
+        self._topic_ids: dict[str, str | None] = {}
+        self.started: set[Partition] = set()
+
+    def start(self, partition: Partition, offset: int, topic_id: str | None) -> None:
+        """Raises UnavailableError. If the topic was made anew, stops all other partitions."""
+        if self._topic_ids.get(partition.topic, topic_id) != topic_id:
+            # The client keeps the old topic's leader epochs, and the new one would refuse them.
+            self._consumer.close()
+            self._consumer = clients.create(Consumer, self._properties)
+            self._topic_ids, self.started = {}, set()
+        self._topic_ids[partition.topic] = topic_id
+        self.stop(partition)
+        with clients.explained(f"read {partition} from offset {offset}"):
+            self._consumer.incremental_assign([TopicPartition(*partition, offset)])
+        self.started.add(partition)
+
+    def stop(self, partition: Partition) -> None:
+        """What was fetched ahead is thrown away."""
+        if partition in self.started:
+            self.started.remove(partition)
+            self._consumer.incremental_unassign([TopicPartition(*partition)])
+
+    def poll(self) -> Poll:
+        messages, events = split_events(self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS))
+        poll = Poll(runs_of(messages, list(self._topic_ids), self._parts), {}, set())
+        for event in events:
+            partition, error = Partition(event.topic(), event.partition()), event.error()
+            if error.code() == KafkaError._PARTITION_EOF:
+                poll.ends[partition] = event.offset()
+            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                poll.out_of_range.add(partition)
+            else:
+                clients.report(error)
+        return poll
+
+    def end_offset(self, partition: Partition) -> int:
+        """As of the last fetch; negative before the first."""
+        return self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)[1]
+
+    def close(self) -> None:
+        self._consumer.close()
