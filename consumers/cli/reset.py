@@ -29,7 +29,7 @@ def run(config: Config, name: str | None, orphans: bool, yes: bool) -> None:
     if not yes and not sys.stdin.isatty():
         raise UserError("reset removes state, and there is no terminal to confirm on; add --yes")
     with Store(config) as store:
-        store.check()
+        store.check(writing=True)
         if name is None and not orphans:
             with Cluster(config, store.group) as cluster:
                 _reset_pipeline(config, store, cluster, yes)

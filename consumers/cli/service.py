@@ -24,7 +24,7 @@ class Service:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             store = stack.enter_context(Store(self._config))
-            for risk in store.check():
+            for risk in store.check(writing=self._work):
                 log.warning("Redis at %s: %s", store.address, risk)
             registry = CollectorRegistry()
             ProcessCollector(registry=registry)

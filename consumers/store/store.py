@@ -28,6 +28,7 @@ from synopses import DamagedError, VersionError
 OWNER, SEQUENCE, HEAD = b"owner", b"sequence", b"head"
 
 _RESET_MARK_SECONDS = 86_400
+_WRITE_NOTHING = "#!lua flags=allow-oom\nredis.call('HDEL', KEYS[1], '')"
 
 EndOffsets = dict[str, list[int]]  # by topic and partition
 
@@ -79,11 +80,13 @@ class Store:
             return read_head(partition, client.hget(self.key(partition), HEAD))
         return None
 
-    def check(self) -> list[str]:
+    def check(self, writing: bool = False) -> list[str]:
         """Fails if Redis cannot serve us. Returns the settings that put checkpoints at risk."""
         servers: list[dict[str, Any]] = []
         with self.redis() as client:
             client.type(f"{self._name}:topics")
+            if writing:
+                client.eval(_WRITE_NOTHING, 1, f"{self._name}:nothing")
             with suppress(exceptions.NoPermissionError):
                 is_cluster = isinstance(client, RedisCluster)
                 nodes = client.get_primaries() if is_cluster else ()
