@@ -12,6 +12,7 @@ export function askBox(synopses) {
     const questions = synopsis.questions.length || !isTimed ? synopsis.questions : [[]];
     return questions.map((keys) => ({ name: synopsis.name, keys, isTimed }));
   });
+  forms.sort((a, b) => !a.keys.length - !b.keys.length);
   const form = forms[state.choice] ?? forms[0];
   const onchange = (event) => {
     Object.assign(state, { choice: event.target.selectedIndex, rows: null, error: "" });
@@ -22,7 +23,9 @@ export function askBox(synopses) {
   const field = (label, attributes) =>
     h("label", {}, label, h("input", { autocomplete: "off", autocapitalize: "off", ...attributes }));
   return form && h("section.panel", { "aria-label": "Ask" },
-    h("h2", {}, "Ask"),
+    h("div", {},
+      h("h2", {}, "Ask"),
+      h("p.quiet", {}, "Questions that the config does not ask, answered from the same state.")),
     h("form", { onsubmit: (event) => ask(event, form) },
       h("label", {}, "synopsis", h("select", { onchange }, forms.map(({ name, keys }) =>
         h("option", {}, keys.length ? `${name}: ${keys.join(", ")}` : name)))),
@@ -69,7 +72,7 @@ function results(rows) {
       h("thead", {}, h("tr", {}, headings.map((text) => h("th", { scope: "col" }, text)))),
       h("tbody", {}, rows.slice(0, state.shown).map((row) => h("tr", {},
         h("td", {}, row.window),
-        h("td", {}, `${format.words(row.measure)} ${format.labels(Object.entries(row.labels))}`),
+        h("td", {}, format.subject(row)),
         h("td", {}, format.value(row)),
         h("td", {},
           [format.bounds(row), format.confidence(row)].filter(Boolean).join(", "),

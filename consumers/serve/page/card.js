@@ -29,20 +29,23 @@ export class Card {
     const rows = group?.rows ?? [];
     const row = this.#chosen("row", rows, () => rows.find(isMeasured) ?? rows[0]);
     const notes = new Set([...rows, group?.items].map((each) => each?.note).filter(Boolean));
-    const reads = [synopsis.fields.join(", "), synopsis.by.length && `by ${synopsis.by.join(", ")}`];
+    const about = [
+      `${synopsis.kind} (${synopsis.algorithm})`,
+      synopsis.fields.length && `of ${synopsis.fields.join(", ")}`,
+      synopsis.by.length && `by ${synopsis.by.join(", ")}`,
+    ];
     return h("section.card", { "aria-label": synopsis.name },
       h("header", {},
         h("div", {},
           h("h2", {}, synopsis.name),
-          h("p.quiet", {},
-            [`${synopsis.kind} (${synopsis.algorithm})`, ...reads].filter(Boolean).join(" · "))),
+          h("p.quiet", {}, about.filter(Boolean).join(" "))),
         h("div.switch", { role: "group", "aria-label": "Window" }, synopsis.windows.map((name) =>
           h("button", {
             type: "button",
             "aria-pressed": name === window,
             onclick: setter(this.#state, { window: name }),
           }, name)))),
-      row ? this.#headline(row) : h("p.empty", {}, "No events in this window."),
+      row ? this.#headline(row) : h("p.empty", {}, "No answers for this window."),
       row && chart(this.#history.of(row), this.#state),
       h("div.notes", {}, [...notes].map((note) => h("p.notice", {}, format.visible(note)))),
       row && synopsis.by.length > 0 && this.#groups(groups, group, row),
@@ -51,7 +54,7 @@ export class Card {
       this.#footer(window, group));
   }
 
-  /** A choice outlasts its absence, but a default is kept too, lest near ties make it flicker. */
+  /** What the reader chose, if it is there. Else the last default, so that near ties stay put. */
   #chosen(what, options, fallback) {
     const state = this.#state;
     const find = (key) => options.find((each) => each.key === key);
@@ -63,9 +66,8 @@ export class Card {
 
   #headline(row) {
     const help = this.synopsis.measures.find((each) => each.name === row.measure)?.help;
-    const title = [format.words(row.measure), format.labels(Object.entries(row.labels))];
     return h("div.headline", {},
-      h("p.subject", { title: help }, title.filter(Boolean).join(" · ")),
+      h("p.subject", { title: help }, format.subject(row)),
       h("p", {},
         h("strong", { title: String(row.value ?? "") }, format.value(row)),
         " ",
@@ -141,7 +143,7 @@ export class Card {
       skipped.length && `skipped ${format.reasons(skipped.map((s) => [s.reason, s.events]))}`,
     ];
     return h("footer", {},
-      h("p", {}, this.synopsis.guarantee),
+      h("p", {}, h("b", {}, "Guarantee: "), this.synopsis.guarantee),
       h("p.quiet", {}, facts.filter(Boolean).join(" · ")));
   }
 }

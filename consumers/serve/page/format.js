@@ -86,7 +86,10 @@ export function item(held) {
 
 export const words = (name) => name.replaceAll("_", " ");
 
-export const labels = (pairs) => pairs.map(([key, text]) => `${key} ${visible(text)}`).join(" · ");
+export function subject({ measure, labels }) {
+  const named = Object.entries(labels).map(([key, text]) => `${key} = ${visible(text)}`);
+  return [words(measure), ...named].join(" · ");
+}
 
 export const reasons = (pairs) =>
   pairs.map(([reason, amount]) => `${number(amount)} ${words(reason)}`).join(", ");

@@ -62,7 +62,8 @@ function tokenForm() {
     h("h2", {}, "This pipeline needs a token"),
     h("p.quiet", {}, "It is the config's api_token. This tab keeps it until you close it."),
     h("form", { onsubmit },
-      h("label", {}, "token", h("input", { name: "token", type: "password", required: "" })),
+      h("label", {}, "token",
+        h("input", { name: "token", type: "password", autocomplete: "off", required: "" })),
       h("button.primary", {}, "Open")),
     hasToken() && h("p.notice", { role: "alert" }, "The server refused that token."));
 }

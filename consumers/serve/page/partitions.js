@@ -4,7 +4,8 @@ import { h, showMore } from "./dom.js";
 import * as format from "./format.js";
 
 const HEADINGS = ["partition", "read", "lag", "saved", "size", "owner"];
-const state = { shown: 6 };
+const FEW = 6;
+const state = { shown: FEW };
 
 const nameOf = (each) => `${each.topic}[${each.partition}]`;
 
@@ -15,7 +16,7 @@ export function partitionsPanel({ partitions, orphans }) {
   const listed = partitions.length > state.shown ? worstFirst.slice(0, state.shown) : partitions;
   return h("section.panel", { "aria-label": "Partitions" },
     h("h2", {}, "Partitions"),
-    partitions.length > state.shown && h("div.squares", { "aria-hidden": true }, partitions.map(square)),
+    partitions.length > FEW && h("div.squares", { "aria-hidden": true }, partitions.map(square)),
     partitions.length
       ? h("div.table", { tabindex: 0 }, h("table.partitions", {},
           h("thead", {}, h("tr", {}, HEADINGS.map((text) => h("th", { scope: "col" }, text)))),
@@ -34,14 +35,14 @@ function square(each) {
 }
 
 function line(each) {
-  const age = (Date.now() - Date.parse(each.saved_at)) / 1000;
+  const saved = each.saved_at ? `${format.duration(each.age_seconds)} ago` : "never";
   return h("tr", {},
     h("td", {},
       nameOf(each),
       each.problems.map((problem) => h("p.warning", {}, format.visible(problem)))),
     h("td", {}, format.number(each.read)),
     h("td", {}, format.number(each.lag)),
-    h("td", { title: each.saved_at }, each.saved_at ? `${format.duration(age)} ago` : "never"),
+    h("td", { title: each.saved_at }, saved),
     h("td", {}, format.bytes(each.bytes)),
     h("td", {}, each.owner ?? "none"));
 }

@@ -1,9 +1,10 @@
 // A synopsis's answers, sorted into windows and groups, and what they were a while ago.
 
-export const SPAN = 5 * 60_000;
+const SPAN = 5 * 60_000;
 const MOST_SERIES = 200;
 
-/** Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own` and `key`. */
+/** Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own`, their
+ * labels less the group's; `key`, unique in the group; and `id`, unique in the synopsis. */
 export function arrange(synopsis, report) {
   const windows = new Map(synopsis.windows.map((name) => [name, new Map()]));
   const groupOf = (entry) => {
@@ -32,13 +33,15 @@ export class History {
 
   record(time, rows) {
     this.#time = time;
+    for (const [id, points] of this.#series) {
+      while (points[0]?.time < time - SPAN) points.shift();
+      if (!points.length) this.#series.delete(id);
+    }
     for (const row of rows) {
       if (this.#series.size < MOST_SERIES && !this.#series.has(row.id)) {
         this.#series.set(row.id, []);
       }
-      const points = this.#series.get(row.id);
-      points?.push(this.#point(row));
-      while (points && points[0].time < time - SPAN) points.shift();
+      this.#series.get(row.id)?.push(this.#point(row));
     }
   }
 

@@ -1,0 +1,167 @@
+"""What Prometheus gets."""
+
+import json
+import math
+import re
+from collections import Counter
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.parser import text_string_to_metric_families
+
+from consumers.worker.metrics import Metrics as WorkerMetrics
+from synopses.answer import EVENTS
+from synopses.registry import BUILT_IN
+from tests.services import Prometheus, find_answer, promtool, wait_until
+
+DOCS = Path(__file__).parents[2] / "docs/api.md"
+HOSTILE = [
+    'say "hi"',
+    "two\nlines",
+    "two\\nlines",
+    "back\\",
+    "nul\0",
+    "nul",
+    "} 1\nsynopsis_forged 1",
+    "lone \ud800",
+    "lone \ud801",
+    "\N{GRINNING FACE}" * 300,
+    "x" * 5000 + "a",
+    "x" * 5000 + "b",
+    "__overflow__",
+    "__overflow___",
+]
+
+
+def test_promtool_has_no_complaint_about_any_kind(catalogue):
+    metrics = catalogue.metrics()
+    answered = {sample.labels["synopsis"] for sample in metrics.samples("synopsis_events")}
+    assert answered == catalogue.config.synopses.keys()
+    assert "problems" not in catalogue.answers()
+    promtool("check", "metrics", stdin=metrics.text)
+
+
+def test_each_answer_is_a_series_and_only_estimates_have_bounds_beside_them(catalogue):
+    expected = {}
+    for row in catalogue.answers()["answers"]:
+        measures = (EVENTS, *catalogue.config.synopses[row["synopsis"]].prototype.measures)
+        [measure] = [each for each in measures if each.name == row["measure"]]
+        labels = {"pipeline": catalogue.config.name, **row["labels"]}
+        labels |= {"synopsis": row["synopsis"], "window": row["window"]}
+        endings = {"value": ""} | ({} if measure.exact else {"lower": "_lower", "upper": "_upper"})
+        for field, ending in endings.items():
+            if row[field] is not None:
+                expected[f"synopsis_{measure.name}{ending}", frozenset(labels.items())] = row[field]
+    found = {
+        (sample.name, frozenset(sample.labels.items())): sample.value
+        for family in text_string_to_metric_families(catalogue.metrics().text)
+        for sample in family.samples
+        if not sample.name.startswith(("synopsis_server_", "synopsis_incomplete"))
+        and math.isfinite(sample.value)
+    }
+    assert found == expected
+    names = {name for name, _ in found}
+    assert {"synopsis_distinct_lower", "synopsis_quantile_upper", "synopsis_mean"} <= names
+    assert not {"synopsis_events_lower", "synopsis_mean_upper"} & names
+
+
+def test_no_path_is_infinity_in_metrics_and_null_in_json(make_site):
+    asked = [{"from": "a", "to": "b"}, {"from": "a", "to": "c"}]
+    site = make_site({"hops": {"kind": "distance", "source": "u", "target": "v", "ask": asked}})
+    site.feed([{"u": "a", "v": "b"}, {"u": "c", "v": "d"}])
+    assert site.metrics().value("synopsis_distance", to="b") == 1
+    assert site.metrics().value("synopsis_distance", to="c") == math.inf
+    assert find_answer(site.answers(), "hops", "distance", to="c")["value"] is None
+
+
+def test_prometheus_keeps_every_hostile_text_apart(make_site):
+    synopses = {
+        "groups": {"kind": "count", "by": "text", "max_groups": len(HOSTILE)},
+        "items": {"kind": "frequent", "field": "text", "top": 100},
+    }
+    site = make_site(synopses)
+    texts = [*HOSTILE, "one group too many"]
+    site.feed([{"text": text} for times, text in enumerate(texts, 1) for _ in range(times)])
+    with Prometheus([site.address]) as prometheus:
+        wait_until(lambda: prometheus.query("up == 1"), 120)
+        groups = prometheus.query('synopsis_events{synopsis="groups"}')
+        items = prometheus.query("synopsis_frequency")
+        assert not prometheus.query("synopsis_forged")
+    for label, series in (("text", groups), ("item", items)):
+        counts = {labels[label]: value for labels, value in series}
+        assert sorted(counts.values()) == list(range(1, len(texts) + 1))
+        assert [counts[text] for text in HOSTILE[:7]] == list(range(1, 8))
+        assert counts["lone \\ud800"] == 8
+        assert max(map(len, counts)) == site.config.max_label_length
+    assert {labels["text"]: value for labels, value in groups}["__overflow__"] == len(texts)
+
+
+def test_max_label_length_shortens_labels_in_metrics_but_not_in_the_api(make_site):
+    site = make_site({"hits": {"kind": "count", "by": "path"}}, max_label_length=24)
+    paths = ["p" * 23, "p" * 24, "p" * 25]
+    site.feed([{"path": path} for path in paths])
+    labels = {each.labels["path"] for each in site.metrics().samples("synopsis_events")}
+    assert sorted(map(len, labels)) == [23, 24, 24]
+
+    site.feed([{"path": label} for label in labels - set(paths)])  # look like shortened ones
+    samples = site.metrics().samples("synopsis_events")
+    assert len({each.labels["path"] for each in samples}) == len(samples) == 5
+    assert set(paths) < {row["labels"]["path"] for row in site.answers()["answers"]}
+
+
+def test_max_series_spares_small_synopses_keeps_bounds_and_counts_what_it_drops(make_site):
+    synopses = {
+        "many": {"kind": "distinct", "field": "user", "by": "user"},
+        "one": {"kind": "distinct", "field": "user"},
+    }
+    site = make_site(synopses, max_series=50).feed([{"user": n} for n in range(100)])
+    metrics = site.metrics()
+    names = ["events", "distinct", "distinct_lower", "distinct_upper"]
+    kept = {name: metrics.samples(f"synopsis_{name}") for name in names}
+    by_synopsis = Counter(each.labels["synopsis"] for name in names for each in kept[name])
+    assert by_synopsis["one"] == 4
+    assert 50 - 3 < by_synopsis.total() <= 50
+    assert len(kept["distinct"]) == len(kept["distinct_lower"]) == len(kept["distinct_upper"])
+    assert metrics.value("synopsis_server_dropped_series") == 4 * 101 - by_synopsis.total()
+    assert len(site.answers()["answers"]) == 2 * 101
+
+
+def test_a_gap_takes_the_bounds_away_and_raises_the_incomplete_flag(make_site):
+    site = make_site({"users": {"kind": "distinct", "field": "user"}}).feed([{"user": "a"}])
+    assert not site.metrics().samples("synopsis_incomplete")
+    site.states[0].skip_to(11)
+    metrics = site.save().metrics()
+    assert metrics.value("synopsis_incomplete", synopsis="users") == 1
+    assert metrics.value("synopsis_server_gap_offsets") == 10
+    assert metrics.samples("synopsis_distinct")
+    assert not metrics.samples("synopsis_distinct_upper")
+
+
+def test_the_manual_lists_the_health_metrics_that_the_code_has(catalogue):
+    registry = CollectorRegistry()
+    WorkerMetrics("shop", registry)
+    families = [*registry.collect(), *text_string_to_metric_families(catalogue.metrics().text)]
+    in_code = {
+        each.name + "_total" * (each.type == "counter"): each.documentation
+        for each in families
+        if each.name.startswith(("synopsis_worker_", "synopsis_server_"))
+    }
+    listed = set(re.findall(r"^\| `(synopsis_(?:worker|server)_\w+)`", DOCS.read_text(), re.M))
+    edits = [f"add | `{name}` | LABELS | {in_code[name]} |" for name in in_code.keys() - listed]
+    edits += [f"remove the row of {name}" for name in listed - in_code.keys()]
+    assert not edits, "in docs/api.md:\n" + "\n".join(sorted(edits))
+
+
+def test_the_manual_lists_the_gauge_of_every_built_in_measure():
+    measures = {each.name for cls in BUILT_IN for each in (EVENTS, *cls.measures)}
+    lacking = [name for name in sorted(measures) if f"`synopsis_{name}`" not in DOCS.read_text()]
+    assert not lacking, "add these to the table of answer gauges in docs/api.md"
+
+
+def test_the_manuals_queries_are_valid_promql(tmp_path):
+    blocks = re.findall(r"```promql\n(.*?)```", DOCS.read_text(), re.S)
+    queries = [query for block in blocks for query in block.split("\n\n")]
+    rules = [{"record": f"example:{n}", "expr": query} for n, query in enumerate(queries)]
+    (tmp_path / "rules.yml").write_text(json.dumps({"groups": [{"name": "a", "rules": rules}]}))
+    assert queries
+    assert f"{len(queries)} rules found" in promtool("check", "rules", tmp_path / "rules.yml")
