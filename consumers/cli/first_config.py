@@ -103,7 +103,7 @@ def _synopses(found: Survey, timed: bool) -> Iterator[str]:
     yield f"events: {{kind: count{windows}}}"
     taken = {"events"}
     for role, synopses in _SYNOPSES.items():
-        fields = [field for field in found.fields if field.role == role]
+        fields = [field for field in found.fields if field.role == role and field.distinct > 1]
         for field in sorted(fields, key=lambda field: -field.present)[:_MAX_OF_A_ROLE]:
             for template, kind, comment in synopses:
                 name = template.format(words(field.path)[:60] or "field")
