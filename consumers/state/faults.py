@@ -20,7 +20,7 @@ class FaultLog:
         self._stream = stream
         self._throttle = Throttle()
         clock = [stream.keys.time] if stream.timed and stream.keys.time else []
-        self._unseen = [*dict.fromkeys([*stream.paths, *clock])]
+        self._unseen = dict.fromkeys([*stream.paths, *clock], "")  # with the nearest real name
         self._names: set[str] = set()
         self._surveys = 0
         self._called_out: set[str] = set()
@@ -47,14 +47,17 @@ class FaultLog:
                     warn(("", reason), rows, f"{reason}: {hint}")
 
         if self._unseen and batch.accepted.any():
-            self._unseen = [path for path in self._unseen if not table.occurs(path)]
+            self._unseen = {
+                key: near for key, near in self._unseen.items() if not table.occurs(key)
+            }
             self._surveys += 1
             if self._unseen and self._surveys <= _SURVEYS:
                 self._names.update(table.names()[:_MAX_NAMES])
+                self._unseen = {path: self._nearest(path) for path in self._unseen}
 
     def never_seen(self) -> dict[str, str]:
         """Each field that no accepted message has had, with the nearest real name or ""."""
-        return {path: self._nearest(path) for path in self._unseen} if self._surveys else {}
+        return self._unseen if self._surveys else {}
 
     def _nearest(self, path: str) -> str:
         names = {name.lower(): name for name in sorted(self._names)}
@@ -64,9 +67,8 @@ class FaultLog:
 
     def call_out(self) -> None:
         """Warns once about each field that has not occurred so far."""
-        for path in self._unseen if self._surveys else ():
+        for path, nearest in self.never_seen().items():
             if path not in self._called_out:
                 self._called_out.add(path)
-                nearest = self._nearest(path)
                 hint = f'; did you mean "{nearest}"?' if nearest else ""
                 log.warning('the field "%s" has not occurred in any message%s', path, hint)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from consumers.config import SynopsisConfig
-from consumers.state.batch import Portion
 from consumers.state.checkpoint import Group, read_page, write_page
 from consumers.state.groups import ids_of
+from consumers.state.portion import Portion
 from synopses import Synopsis
 from synopses.compiled import Flags
 
@@ -44,10 +44,10 @@ class Pane:
         if placed is not None:
             rows = portion.grouping.rows
             inside = np.repeat(placed, np.diff(portion.grouping.edges))
-            self._spill(Portion(portion.feed, np.sort(rows[~inside])))
+            self._spill(portion.only(np.sort(rows[~inside])))
             if not placed.any():
                 return
-            portion = Portion(portion.feed, np.sort(rows[inside]))
+            portion = portion.only(np.sort(rows[inside]))
         for group, size, columns in portion.parts:
             place = self._places[group]
             self._cells[place][1].absorb(size, columns)
@@ -61,7 +61,7 @@ class Pane:
             return None
         room = max(self._config.max_groups - len(self._places), 0)
         new = np.flatnonzero(~placed)[:room]
-        groups = portion.feed.groups_at(grouping.rows[grouping.edges[new]])
+        groups = portion.inputs.groups_at(grouping.rows[grouping.edges[new]])
         for group_id, group in zip(grouping.ids[new].tolist(), groups, strict=True):
             self._places[group_id] = self._append(group)
         placed[new] = True
@@ -70,8 +70,8 @@ class Pane:
     def _spill(self, portion: Portion) -> None:
         if self._overflow is None:
             self._overflow = self._append(None)
-        columns = portion.feed.columns_at(portion.rows)
-        self._cells[self._overflow][1].absorb(len(portion.rows), columns)
+        columns = portion.inputs.columns_at(portion.rows)
+        self._cells[self._overflow][1].absorb(len(portion), columns)
         self._changed.add(self._overflow // GROUPS_A_PAGE)
 
     def _append(self, group: Group) -> int:

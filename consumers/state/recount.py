@@ -4,9 +4,10 @@ from collections import Counter
 
 from consumers.config import StreamConfig
 from consumers.state.answers import Section
-from consumers.state.batch import Batch, Portion
+from consumers.state.batch import Batch
 from consumers.state.checkpoint import Group
 from consumers.state.groups import ids_of
+from consumers.state.portion import Portion
 from consumers.state.timeline import Timeline
 from synopses import Answer
 from synopses.answer import EVENTS
@@ -43,7 +44,7 @@ class SectionRecount:
     def _portions(self, batch: Batch) -> list[Portion]:
         feed, steps = batch.feed(self.section.synopsis), self.section.steps
         if not self._timeline:
-            return [feed.everything] if len(feed.everything.rows) else []
+            return [feed.everything] if feed.everything else []
         portions = self._timeline.place(batch, feed, steps.start).portions
         return [portion for step, portion in portions.items() if step in steps]
 

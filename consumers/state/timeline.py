@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from consumers.config.windows import Steps
-from consumers.state.batch import MISSING, Batch, Feed, Portion
+from consumers.state.batch import MISSING, Batch, Feed
 from consumers.state.groups import group_rows
+from consumers.state.portion import Portion
 from synopses.compiled import Flags, Integers
 
 LATE = "late"
@@ -49,7 +50,7 @@ class Timeline:
         step = self.steps.at(last)
         in_one_step = not faults and last <= batch.now and self.steps.at(first) == step >= before
         if in_one_step and batch.accepted.any():  # as nearly every batch of a live topic is
-            portions = {step: feed.everything} if len(feed.everything.rows) else {}
+            portions = {step: feed.everything} if feed.everything else {}
             return Placement(max(before, step - self.keep + 1), portions)
 
         timed = batch.accepted
@@ -76,5 +77,5 @@ class Timeline:
         by_step = group_rows((steps << 1).view(np.uint64), kept)
         for start, end in zip(by_step.edges, by_step.edges[1:], strict=False):
             members = by_step.rows[start:end]
-            placement.portions[int(steps[members[0]])] = Portion(feed, members)
+            placement.portions[int(steps[members[0]])] = feed.everything.only(members)
         return placement
