@@ -16,7 +16,7 @@ from synopses.graphs.vertices import EDGE
 from synopses.hashing import derive, mix
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.sampling.hashed import OPEN, distinct, lowered
+from synopses.sampling.hashed import OPEN, distinct, lowered, runs
 from synopses.sampling.shares import MAX_SIZE, Size, mean_bounds, surprise
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
@@ -62,10 +62,10 @@ class TriangleSample(Backlogged):
     def _apply(self, edges: Hashes) -> None:
         edges = np.concatenate((self._edges, edges))
         priorities = _priorities(edges, self.seed)
-        rows, _ = distinct(priorities)
+        order, starts = runs(priorities)
+        rows = order[starts]
         self._bar = lowered(self._bar, priorities[rows], self.settings.size)
-        rows = rows[priorities[rows] < self._bar]
-        self._edges = edges.take(rows[priorities[rows].argsort()], axis=0)
+        self._edges = edges.take(rows[priorities[rows] < self._bar], axis=0)
 
     def _merge(self, other: Self) -> None:
         self._bar = min(self._bar, other._bar)

@@ -12,7 +12,7 @@ OPEN = 2**64 - 1
 def distinct(words: Hashes) -> tuple[Integers, Integers]:
     """A row for each distinct word, and for each word its place among those rows.
 
-    Unlike `np.unique` it does not sort, which makes it several times as fast.
+    Unlike `runs` it does not sort, which is several times as fast where most words repeat.
     """
     column = pa.Array.from_buffers(pa.uint64(), len(words), [None, pa.py_buffer(words.copy())])
     encoded = column.dictionary_encode()
@@ -20,6 +20,14 @@ def distinct(words: Hashes) -> tuple[Integers, Integers]:
     rows = np.empty(len(encoded.dictionary), np.int64)
     rows[places] = np.arange(len(words))
     return rows, places
+
+
+def runs(words: Hashes) -> tuple[Integers, Integers]:
+    """The rows in order of their words, and where in that order each run of one word starts."""
+    order = words.argsort()
+    ordered, first = words[order], np.ones(len(words), np.bool_)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return order, first.nonzero()[0]
 
 
 def lowered(bar: int, priorities: Hashes, size: int) -> int:

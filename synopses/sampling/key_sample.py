@@ -15,7 +15,7 @@ from synopses.compiled import Hashes, Integers, inline, kernel
 from synopses.hashing import derive, mix
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.sampling.hashed import OPEN, distinct, lowered
+from synopses.sampling.hashed import OPEN, distinct, lowered, runs
 from synopses.sampling.lottery import NO_WORDS, load_keys
 from synopses.sampling.shares import Size, share_bounds
 from synopses.serial import Part, Parts, require
@@ -38,13 +38,13 @@ class Pairs(NamedTuple):
         """At most `size` pairs of both, and their rows. `other` may be any list of pairs."""
         priorities = np.concatenate((self.priorities, other.priorities))
         pairs = np.concatenate((self.pairs, other.pairs))
-        rows, places = distinct(pairs)
-        totals = np.zeros(len(rows), np.int64)
-        np.add.at(totals, places, np.concatenate((self.counts, other.counts)))
+        order, starts = runs(pairs)
+        counts = np.add.reduceat(np.concatenate((self.counts, other.counts))[order], starts)
+        rows = order[starts]
         bar = lowered(min(self.bar, other.bar), priorities[rows], size)
-        rows = rows[priorities[rows] < bar]
-        rows = rows[pairs[rows].argsort()]
-        return Pairs(bar, priorities[rows], pairs[rows], totals[places[rows]]), rows
+        kept = priorities[rows] < bar
+        rows = rows[kept]
+        return Pairs(bar, priorities[rows], pairs[rows], counts[kept]), rows
 
     def repeats(self) -> int:
         return int((self.counts > 1).sum())
