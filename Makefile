@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 COMPILED := confluent-kafka,llvmlite,msgspec,numba,numpy,pyarrow,pydantic-core
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint bench accuracy chaos soak dashboards
+.PHONY: help demo test lint bench accuracy chaos soak dashboards installs
 
 help: ## List the targets; ARGS="..." reaches the program that a target runs
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -36,6 +36,9 @@ soak: $(VENV)/.dev ## Watch memory while windows turn over
 
 dashboards: $(VENV)/.dev ## Regenerate the Grafana dashboards
 	$(BIN)/python -m deploy.grafana.generate $(ARGS)
+
+installs: $(VENV)/.dev ## Run the Dockerfile's steps, and install from a wheel and a git URL
+	$(BIN)/pytest tests/deploy/installs.py $(ARGS)
 
 # Debian's Python without python3-venv leaves a half-made environment, with no pip in it.
 $(BIN)/pip:

@@ -25,7 +25,7 @@ _PAGES = ["/", "/search", "/cart", "/checkout", *(f"/item/{number}" for number i
 _POPULARITY = list(accumulate(1 / rank for rank in range(1, len(_PAGES) + 1)))
 _COUNTRIES = {"US": 30, "DE": 45, "IN": 110, "BR": 90, "JP": 70}  # their typical latency
 _TICK = 0.1  # seconds
-_PATIENCE = 10  # seconds
+_PATIENCE = 5  # seconds
 _KEEP_AN_HOUR = {"retention.ms": "3600000", "segment.ms": "600000"}
 
 
@@ -68,7 +68,7 @@ def run(bootstrap: str, partitions: int, rate: int, stop: threading.Event) -> No
     producer = clients.create(Producer, properties | {"sticky.partitioning.linger.ms": 0})
     log.info('sending %d page views a second to the topic "%s"', rate, TOPIC)
     produce(producer, rate, stop)
-    if unsent := producer.flush(_PATIENCE / 2):
+    if unsent := producer.flush(_PATIENCE):
         raise UnavailableError(f"Kafka at {bootstrap} did not take the last {unsent:,} events")
 
 

@@ -1,0 +1,124 @@
+"""The compose file's own commands, environment and mounted files make a working pipeline."""
+
+import json
+import re
+import subprocess
+
+import pytest
+from confluent_kafka import Consumer, TopicPartition
+
+from deploy.grafana.pipeline import FAULTS
+from tests.deploy.files import ALERTS, DASHBOARDS, ROOT, alert_rules, dashboard
+from tests.deploy.stack import Stack
+from tests.deploy.viewer import Viewer, query
+from tests.services import SYNOPSES, find_answer, find_answers, get
+
+
+@pytest.fixture
+def stack(tmp_path):
+    # As the image has them; otherwise four processes would each compile the same loops.
+    subprocess.run([SYNOPSES, "compile", ROOT / "deploy/demo/synopses.yaml"], check=True)
+    with Stack(tmp_path, scale={"worker": 2, "server": 2}) as stack:
+        try:
+            stack.up()
+            yield stack
+        finally:
+            for log in tmp_path.glob("*/*.log"):
+                print(f"--- {log.parent.name}\n{log.read_text()[-2000:]}")
+
+
+# One test, because each pytest-xdist worker would start a stack of its own.
+@pytest.mark.timeout(900)
+def test_the_composed_demo_fills_both_dashboards_and_raises_no_alert(stack):
+    for name in ("worker", "server", "prometheus"):
+        stack.wait_until_healthy(name)
+    url = f"http://{stack.address('prometheus')}"
+
+    stack.wait_for(lambda: the_pipeline_is_shown_once(url))
+    stack.wait_for(lambda: every_panel_but_the_faults_has_data(url))
+    stack.wait_for(lambda: no_alert_is_even_pending(url))
+    every_metric_that_is_named_exists(stack)
+
+    assert stack.replicas["events"][0].process.stop() == 0
+    sent = messages_in_the_topic(stack.address("kafka"))
+    stack.wait_for(lambda: the_dashboard_shows_the_answers(url, stack.address("server"), sent))
+
+    worker = stack.replicas["worker"][0]
+    assert worker.process.stop() == 0
+    assert not worker.is_healthy()
+
+
+def the_pipeline_is_shown_once(url):
+    view = Viewer(url, dashboard("pipeline"))
+    assert view["Workers"]["A"] == [({}, 2)]
+    assert view["Partitions with no owner"]["A"] == [({}, 0)]
+    assert [count for _, count in view["Partitions by worker"]["{{instance}}"]] == [3, 3]
+    rates = query(url, "rate(synopsis_server_read_messages_total[20s])", view.at)
+    assert len(rates) == 2
+    [(_, shown)] = view["Messages a second"]["A"]
+    assert shown in [rate for _, rate in rates]
+    return shown > 0
+
+
+def every_panel_but_the_faults_has_data(url):
+    # The default measure, events, is exact, and so has no band.
+    panels = Viewer(url, dashboard("answers"), measure="frequency").panels
+    panels += Viewer(url, dashboard("pipeline")).panels
+    wrong = [
+        (title, name, series)
+        for row, title, results in panels
+        for name, series in results.items()
+        if bool(series) == (row == FAULTS)
+    ]
+    assert not wrong
+    return panels
+
+
+def no_alert_is_even_pending(url):
+    assert query(url, "pipeline:synopsis_worker_lag_messages:sum")
+    assert not {name for name, rule in alert_rules().items() if query(url, rule["expr"])}
+    [group] = json.loads(get(f"{url}/api/v1/rules")[1])["data"]["groups"]
+    assert {rule["health"] for rule in group["rules"]} == {"ok"}
+    return True
+
+
+def every_metric_that_is_named_exists(stack):
+    """A misspelt name would keep a fault panel or an alert quiet for ever."""
+    scraped = "".join(get(f"http://{stack.address(n)}/metrics")[1] for n in ("worker", "server"))
+    exposed = set(re.findall(r"^(?:# HELP )?(\w+)", scraped, re.MULTILINE))
+    queries = ALERTS.read_text() + (DASHBOARDS / "pipeline.json").read_text()
+    named = set(re.findall(r"(?<!:)\bsynopsis_\w+", queries))
+    assert named - exposed == {"synopsis_incomplete"}  # declared only where it applies
+
+
+def messages_in_the_topic(bootstrap):
+    consumer = Consumer({"bootstrap.servers": bootstrap, "group.id": "test"})
+    try:
+        partitions = (TopicPartition("pageviews", number) for number in range(6))
+        return sum(consumer.get_watermark_offsets(each, timeout=30)[1] for each in partitions)
+    finally:
+        consumer.close()
+
+
+def the_dashboard_shows_the_answers(url, server, sent):
+    document = json.loads(get(f"http://{server}/api/v1/answers")[1])
+    assert document["read"] == sent
+    view = Viewer(url, dashboard("answers"))
+
+    visitors = find_answer(document, "visitors", "distinct")
+    band = view['distinct: synopsis="visitors",window="all"']
+    for side, key in (("estimate", "value"), ("lower", "lower"), ("upper", "upper")):
+        assert [value for _, value in band[side]] == [visitors[key]]
+
+    pages = find_answers(document, "hot_pages", "frequency", window="5m")
+    shown = view['frequency: synopsis="hot_pages",window="5m"']["estimate"]
+    assert len(shown) == 10
+    assert all((each["labels"], each["value"]) in shown for each in pages)
+
+    vertices = {"measure": "vertices", "synopsis": "site", "window": "all"}
+    value = find_answer(document, "site", "vertices")["value"]
+    assert (vertices, value) in view["Graph measures"]["estimate"]
+
+    narrowed = Viewer(url, dashboard("answers"), labels='country="JP"').options["distinct_counts"]
+    assert narrowed == ['country="JP",synopsis="visitors_by_country",window="5m"']
+    return True
