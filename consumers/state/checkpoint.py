@@ -63,6 +63,7 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     topic_id: str | None = None
     recreated: int = 0  # how often the topic was deleted and made anew
     lost_at: int | None = None  # when stored state was last found missing or damaged
+    lost_until: int = 0  # after that, the offset at which it is whole again
     saved_at: int = 0
     end_offset: int = 0  # of the partition, when this was saved
 

@@ -50,6 +50,8 @@ class Snapshot:
                 yield partition, "no worker has started this synopsis yet"
             elif head.failure:
                 yield partition, f"the synopsis failed with {head.failure}"
+            elif head.next_offset < checkpoint.head.lost_until:
+                yield partition, "its state was lost, and is being rebuilt"
             elif head.next_offset < checkpoint.head.next_offset:
                 yield partition, "the synopsis is catching up"
             elif head.gap_until is not None and (start is None or start <= head.gap_until):

@@ -80,7 +80,8 @@ class Opener:
                 damage or "Redis has none",
             )
             first = first or 0
-            return Checkpoint(Head(first_offset=first, next_offset=first, lost_at=clock.now()), {})
+            head = Head(first_offset=first, next_offset=first)
+            return Checkpoint(replace(head, lost_at=clock.now(), lost_until=held.stop), {})
         first = starts[0] if starts and starts[0] <= held.stop else held.start
         return Checkpoint(Head(first_offset=first, next_offset=first), {})
 
@@ -125,7 +126,8 @@ def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: ra
             for key, track in head.tracks.items()
         }
         head = replace(head, next_offset=held.stop, tracks=tracks)
-    return replace(head, topic_id=topic_id or head.topic_id, end_offset=held.stop)
+    head = replace(head, end_offset=held.stop, lost_until=min(head.lost_until, held.stop))
+    return replace(head, topic_id=topic_id or head.topic_id)
 
 
 def _with_gap(track: TrackHead, size: int) -> TrackHead:
