@@ -1,6 +1,7 @@
 """Kafka clients with this pipeline's properties, and their errors in plain words."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -65,14 +66,17 @@ _THROTTLE = Throttle()
 
 
 def common_properties(config: Config) -> dict[str, Any]:
+    for key, value in config.kafka.items():
+        # librdkafka would read "5m" as 5.
+        if key.endswith(".ms") and not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", value):
+            raise UserError(f'kafka: {key} takes a number of milliseconds, not "{value}"')
     return _COMMON | {key: value for key, value in config.kafka.items() if key != "group.id"}
 
 
 def consumer_properties(config: Config, group: str) -> dict[str, Any]:
     properties = _CONSUMER | common_properties(config) | FIXED_PROPERTIES
     if properties.get("group.protocol") != "consumer":  # which leaves these to the broker
-        longest = properties["max.poll.interval.ms"]
-        session = min(_SESSION_MS, int(longest)) if longest.isdigit() else _SESSION_MS
+        session = min(_SESSION_MS, int(float(properties["max.poll.interval.ms"])))
         properties.setdefault("session.timeout.ms", str(session))
         properties.setdefault("heartbeat.interval.ms", "1000")
         properties.setdefault("partition.assignment.strategy", "cooperative-sticky")

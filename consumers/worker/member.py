@@ -30,7 +30,7 @@ class Member:
         self._committed: dict[Partition, tuple[int, int]] = {}  # first and next offset
         self._rebalanced = False
         self._failure: Exception | None = None
-        self.poll_interval = int(properties["max.poll.interval.ms"]) / 1000
+        self.poll_interval = float(properties["max.poll.interval.ms"]) / 1000
 
     def subscribe(self, topics: Collection[str]) -> None:
         """Adds to the subscription. A deleted topic stays in it, since it may come back."""

@@ -36,7 +36,7 @@ class Watch:
 
     def _run(self) -> None:
         properties = clients.common_properties(self._config)
-        interval = int(properties["topic.metadata.refresh.interval.ms"]) / 1000
+        interval = float(properties["topic.metadata.refresh.interval.ms"]) / 1000
         waited = stalled = 0.0
         self._warn_of_absent_topics()
         while not self._stop.wait(_TICK):
