@@ -1,9 +1,6 @@
 """What every quantiles algorithm reports."""
 
 from synopses.answer import Measure
-from synopses.ranks import parse_q, rank
-
-__all__ = ["DEFAULT_QS", "QUANTILE", "parse_q", "rank"]
 
 QUANTILE = Measure("quantile", "The value that a share q of the events do not exceed.", ("q",))
 

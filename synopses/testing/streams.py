@@ -25,7 +25,7 @@ def make_stream(synopsis: Synopsis, size: int, seed: int) -> Stream:
     inputs = [each for each in synopsis.inputs if each.type != "draw"]
     required = [each for each in inputs if not each.optional]
     random = np.random.default_rng(seed)
-    dimensions = len(getattr(synopsis.settings, "fields", None) or "xy")
+    dimensions = getattr(synopsis.settings, "dimensions", None) or 2
     return {
         each.name: _column(each, size, dimensions, random)
         for each in (required if required and seed % 2 else inputs)
