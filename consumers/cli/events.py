@@ -25,7 +25,7 @@ _PAGES = ["/", "/search", "/cart", "/checkout", *(f"/item/{number}" for number i
 _POPULARITY = list(accumulate(1 / rank for rank in range(1, len(_PAGES) + 1)))
 _COUNTRIES = {"US": 30, "DE": 45, "IN": 110, "BR": 90, "JP": 70}  # their typical latency
 _TICK = 0.1  # seconds
-_PATIENCE = 5  # seconds
+_PATIENCE = 10  # seconds
 _KEEP_AN_HOUR = {"retention.ms": "3600000", "segment.ms": "600000"}
 
 
@@ -76,7 +76,8 @@ def _create_topic(bootstrap: str, partitions: int) -> None:
     admin = clients.create(AdminClient, {"bootstrap.servers": bootstrap, "log_level": 0})
     topic = NewTopic(TOPIC, partitions, config=_KEEP_AN_HOUR)
     try:
-        admin.create_topics([topic], request_timeout=_PATIENCE)[TOPIC].result()
+        admin.list_topics(timeout=_PATIENCE)  # a broker that does answer gets longer
+        admin.create_topics([topic])[TOPIC].result()
     except KafkaException as error:
         if (cause := error.args[0]).code() != KafkaError.TOPIC_ALREADY_EXISTS:
             raise UserError(
