@@ -15,6 +15,7 @@ Text = Annotated[str, Meta(min_length=1)]
 
 # The power of ten that turns each unit into milliseconds.
 EPOCH_UNITS = {"epoch_s": 3, "epoch_ms": 0, "epoch_us": -3, "epoch_ns": -6, "%s": 3}
+SERIAL_DAYS = "excel"  # a spreadsheet's days since 30 December 1899
 
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%D": "%m/%d/%y", "%R": "%H:%M", "%e": "%d"}
 
@@ -73,7 +74,7 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def strptime_format(self) -> str | None:
-        if self.time_format is None or self.time_format in EPOCH_UNITS:
+        if self.time_format is None or self.time_format in (*EPOCH_UNITS, SERIAL_DAYS):
             return None
         return re.sub("%.", lambda code: _SHORTHANDS.get(code[0], code[0]), self.time_format)
 
@@ -110,7 +111,7 @@ def _check_timezone(name: str) -> None:
 
 
 def _check_time_format(codes: str) -> None:
-    problem = f'"time_format" takes strptime codes or one of {", ".join(list(EPOCH_UNITS)[:4])}'
+    problem = '"time_format" takes strptime codes, epoch_s, epoch_ms, epoch_us, epoch_ns or excel'
     if not re.search("%[YyGcx]", codes):
         raise ValueError(f'{problem}; "{codes}" has no year (%Y)')
     try:

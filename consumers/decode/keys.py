@@ -31,7 +31,7 @@ def to_keys(cells: Cells) -> tuple[Keys, Bytes]:
 
 
 def among(keys: Keys, texts: tuple[str, ...]) -> Flags:
-    """Which keys are one of the texts."""
+    """Which keys are one of the texts, judged by their 128-bit hashes."""
     wanted = _sorted_hashes(texts)
     nearest = wanted[np.searchsorted(wanted[:-1, 0], keys.hashes[:, 0])]
     found: Flags = (nearest[:, 0] == keys.hashes[:, 0]) & (nearest[:, 1] == keys.hashes[:, 1])

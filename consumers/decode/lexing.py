@@ -1,20 +1,17 @@
 """The steps by which kernels move through bytes. None reads past `end`, except to look ahead."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
+from consumers.decode.vectors import BLOCK, plain_in_block
 from synopses.compiled import Bytes, F, inline
 
 FAILED = -1  # in place of a position
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
 PLUS, MINUS, POINT, COMMA, COLON, ZERO = b"+-.,:0"
-BLOCK = 32
 
 
 def bare_kernel(function: F) -> F:
@@ -109,30 +106,11 @@ def skip_character(data: Bytes, at: int, end: int) -> int:
     return at + size
 
 
-def _plain_run(_context: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(8), BLOCK)
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        block = builder.load(address, align=1)
-        # As signed bytes, those beyond ASCII are below a space too.
-        stops = builder.icmp_signed("<", block, vector([SPACE] * BLOCK))
-        for char in (QUOTE, BACKSLASH):
-            stops = builder.or_(stops, builder.icmp_signed("==", block, vector([char] * BLOCK)))
-        run = builder.cttz(builder.bitcast(stops, ir.IntType(BLOCK)), ir.IntType(1)(0))
-        return builder.zext(run, ir.IntType(64))
-
-    return numba.int64(array, numba.int64), emit
-
-
-_plain_in_block: Callable[[Bytes, int], int] = intrinsic(_plain_run)
-
-
 @inline
 def skip_plain(data: Bytes, at: int, end: int) -> int:
     """Past printable ASCII other than quotes and backslashes. May stop beyond `end`."""
     while at + BLOCK <= len(data):
-        run = _plain_in_block(data, at)
+        run = plain_in_block(data, at)
         at += run
         if run < BLOCK or at >= end:
             return at

@@ -10,7 +10,7 @@ from synopses.compiled import Flags, Integers
 from synopses.keys import key_text
 
 _SAMPLED_ROWS = 200
-_MAX_NAMES = 2000
+MAX_NAMES = 2000
 _MAX_NAME_DEPTH = 8
 
 
@@ -26,7 +26,7 @@ def names_in(records: Iterable[Any]) -> list[Steps]:
     for record in records:
         for path in _leaves(record, ()):
             names[path] = None
-            if len(names) == _MAX_NAMES:
+            if len(names) == MAX_NAMES:
                 return list(names)
     return list(names)
 

@@ -1,4 +1,4 @@
-"""Cells as numbers. Text and JSON numbers are read alike, and rounded once."""
+"""Cells as numbers. Text and JSON numbers are read alike, and correctly rounded."""
 
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation

@@ -12,7 +12,10 @@ MAX_DEPTH = 512
 
 
 class Reason(IntEnum):
-    """Kernels write one of these a row. Users see the name in lower case."""
+    """Kernels write one of these a row. Users see the name in lower case.
+
+    Cached kernels hold the numbers, so a new reason goes last.
+    """
 
     NONE = 0
 
@@ -26,6 +29,7 @@ class Reason(IntEnum):
     NO_MATCH = auto()
     INVALID_CSV = auto()
     HEADER_ROW = auto()
+    TOTAL_ROW = auto()
     INVALID_AVRO = auto()
     INVALID_PROTOBUF = auto()
     UNKNOWN_SCHEMA = auto()

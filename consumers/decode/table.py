@@ -31,7 +31,7 @@ CONVERSIONS: dict[ValueType, Callable[[Cells], tuple[Column, Bytes]]] = {
 }
 _WAYS_OUT = {
     "ambiguous_number": 'say which is the decimal mark, with `decimal: ","` or `decimal: "."`',
-    "ambiguous_time": 'say how to read it, as in `time_format: "%d/%m/%Y %H:%M"` or `epoch_s`',
+    "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s or excel',
 }
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from consumers.config.decoding import EPOCH_UNITS, Decoding
+from consumers.config.decoding import EPOCH_UNITS, SERIAL_DAYS, Decoding
 from consumers.decode.cells import TEXT, TIME, Cells
 from consumers.decode.dates import read_date
 from consumers.decode.lexing import (
@@ -21,7 +21,7 @@ from consumers.decode.lexing import (
     lower,
     trim,
 )
-from consumers.decode.numbers import read_decimal
+from consumers.decode.numbers import read_decimal, to_numbers
 from consumers.decode.reasons import Reason, undecided
 from synopses.compiled import Bytes, Flags, Integers, inline, kernel
 
@@ -29,6 +29,7 @@ _T, _Z = b"tz"
 _MINUTE, _DAY = 60_000, 86_400_000
 _EARLIEST, _LATEST = -719_160 * _DAY, 2_932_895 * _DAY  # years 1 to 9999, less room for any zone
 _BY_SIZE = 99  # in place of a unit
+_SERIAL_EPOCH, _USUAL_SERIALS = 25_569, (30_000, 60_000)  # 1970; 1982 to 2064
 _POWERS = 10 ** np.arange(19)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -45,6 +46,15 @@ def to_times(cells: Cells, decoding: Decoding) -> tuple[Integers, Bytes]:
         texts = cells[rows].raw()
         known = {text: read_date(text.decode(), codes) for text in set(texts)}
         times[rows], local[rows], reasons[rows] = np.array([known[text] for text in texts]).T
+    if decoding.time_format == SERIAL_DAYS:
+        days, _ = to_numbers(cells)
+        rows = np.flatnonzero(np.abs(days) < _LATEST / _DAY)
+        times[rows] = np.round((days[rows] - _SERIAL_EPOCH) * _DAY)
+        local[rows], reasons[rows] = True, Reason.NONE
+    elif cells.decimal and not decoding.time_format:  # from a spreadsheet, perhaps
+        serial = (times >= 1000 * _USUAL_SERIALS[0]) & (times < 1000 * _USUAL_SERIALS[1])
+        rows = np.flatnonzero(serial)
+        reasons[rows[np.isfinite(to_numbers(cells[rows])[0])]] = Reason.AMBIGUOUS_TIME
     reasons[(times < _EARLIEST) | (times > _LATEST)] = Reason.INVALID_TIME
     if np.count_nonzero(reasons):
         times[reasons != 0], local[reasons != 0] = 0, False

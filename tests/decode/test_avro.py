@@ -12,7 +12,7 @@ from consumers.config.paths import parse_path
 from consumers.errors import UserError
 from tests.decode import reference
 from tests.decode.events import avro_serializer
-from tests.decode.reading import MISSING, Rejected, column, decode
+from tests.decode.reading import MISSING, Fault, Rejected, column, decode
 
 
 def record(name, /, **fields):
@@ -116,6 +116,14 @@ def test_a_logical_type_is_read_as_what_it_stands_for(type, value, read_as, resu
     schema = record("One", a=type)
     keys = local(schema) | {"time": "a", "timezone": "Europe/Berlin"}
     assert column(decode([bare(schema, {"a": value})], ["a"], **keys), "a", read_as) == [result]
+
+
+@pytest.mark.parametrize("logical", ["timestamp-millis", "local-timestamp-micros", "date"])
+def test_a_time_beyond_the_calendar_is_invalid(logical, local):
+    type, bits = ("int", 31) if logical == "date" else ("long", 63)
+    keys = local(record("One", a={"type": type, "logicalType": logical}))
+    messages = [bare(type, number) for number in (2**bits - 1, -(2**bits))]
+    assert column(decode(messages, time="a", **keys), "a", "time") == [Fault("invalid_time")] * 2
 
 
 def test_a_local_schema_reads_bare_and_framed_messages(local):

@@ -175,6 +175,11 @@ def test_a_bad_item_or_row_costs_only_itself(save):
     assert rows == [invalid, "2", "3", invalid, Rejected("header_row"), invalid, "6"]
 
 
+def test_a_last_row_of_totals_is_no_event(save):
+    found = scan(save("a,b\nTotal,1\nx,2\nTOTAL,3\n\n"), {"b": "number"})
+    assert found == {"b": [1, 2, Rejected("total_row")]}
+
+
 def test_an_endless_line_is_not_kept_in_memory(monkeypatch):
     monkeypatch.setattr(cutting, "MAX_MESSAGE_BYTES", 100)
     blocks = [b"x" * 50] * 100 + [b"\nnext\n"]
@@ -200,6 +205,7 @@ def test_a_code_page_is_read_once_it_is_named(save):
         ("a;b\n5;x\n1,234;y\n", "number", 'data:3: "a" is "1,234".*decimal'),
         ("a,b\n01/02/2024,x\n", "time", 'data:2: "a" is "01/02/2024".*time_format'),
         ("a,b\nKöln,1\n".encode("cp1252"), "key", "line 2 is not UTF-8; set `encoding`"),
+        ("a,b\n45322.5,x\n", "time", 'data:2: "a" is "45322.5".*excel'),
         ("a,a\n1,2\n", "key", "could be columns 1 .* and 2"),
         ('[{"a": 1},\n{"a": 2', "key", "line 2: a quote or a bracket is not closed"),
         ('[{"a": 1},', "key", "ends before its array does"),

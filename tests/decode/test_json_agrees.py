@@ -89,6 +89,12 @@ def test_a_message_cut_at_any_byte_borrows_nothing_from_the_next():
     assert_agrees([part for at in range(len(whole) + 1) for part in (whole[:at], whole[at:])])
 
 
+def test_messages_of_one_shape_agree_wherever_one_differs():
+    dice, usual = random.Random(3), b'{"a": {"b": 1, "a" :2}, "b":{"a":{"a": "x"}}, "\\u00e9": 3}'
+    assert_agrees([each for _ in range(700) for each in (usual, damaged(dice, usual))])
+    assert_agrees([b'{"a": {"b": 1}}', b'{"a": 1, "b": 2}', b'{"c": {"b": 3}}'] * 3)
+
+
 def test_a_row_does_not_depend_on_its_batch():
     messages = generated(seed=2, count=150)
     for type in TYPES:

@@ -105,6 +105,11 @@ def test_an_unusual_time_has_its_stated_result(value, result):
     assert times([value]) == [result]
 
 
+def test_serial_days_are_local_times():
+    found = times([45322.5, "45322", "noon"], time_format="excel", timezone="Europe/Berlin")
+    assert found == [ms("2024-01-31T12:00+01:00"), ms("2024-01-31T00:00+01:00"), INVALID]
+
+
 def test_a_given_format_is_the_only_one_read():
     texts = ["01/02/2024 03:04:05.678912345", "2024-02-01T03:04:05Z", 1700000000, ""]
     expected = [ms("2024-02-01T03:04:05.678Z"), INVALID, INVALID, MISSING]

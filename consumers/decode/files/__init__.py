@@ -7,7 +7,7 @@ import numpy as np
 
 from consumers.decode.cells import Cells, Format, Parsed
 from consumers.decode.decoder import Decoder
-from consumers.decode.files.cutting import Cutter, JsonCutter, csv_cutter, cut_lines, records
+from consumers.decode.files.cutting import JsonCutter, csv_cutter, cut_lines, records
 from consumers.decode.files.opening import HEAD_BYTES, Content, open_content
 from consumers.decode.files.sniffing import find_sheet, is_csv, is_json_lines
 from consumers.decode.formats.csv import Csv
@@ -48,18 +48,21 @@ def _tables(content: Content, decoder: Decoder) -> Iterator[Table]:
     if head.count("\0") > len(head) // 100 + 1 and "\n{" not in f"\n{head}":
         raise UserError("it is not text, Parquet or Avro, nor compressed in a known way")
     if decoding.format == "text":
-        return _by_line(records(blocks, cut_lines), decoder.format, decoder)
+        return _decoded(records(blocks, cut_lines), decoder.format, decoder)
     if is_csv(content.name, head, decoding, decoder.wanted):
         return _csv_tables(blocks, head, decoder)
     if is_json_lines(head):
-        return _by_line(records(blocks, cut_lines), Json(decoder.wanted), decoder)
-    return _by_line(_by_row(blocks, JsonCutter()), Json(decoder.wanted), decoder)
+        return _decoded(records(blocks, cut_lines), Json(decoder.wanted), decoder)
+    return _decoded(_json_values(blocks), Json(decoder.wanted), decoder)
 
 
 def _csv_tables(blocks: Iterable[bytes], head: str, decoder: Decoder) -> Iterator[Table]:
     sheet = find_sheet(head, decoder.decoding, decoder.wanted)
-    csv = Csv(sheet.layout, decoder.wanted)
-    for rows, lines in records(blocks, csv_cutter(sheet.layout.delimiter)):
+    batches = records(blocks, csv_cutter(sheet.layout.delimiter))
+    following = next(batches, None)
+    while following:
+        (rows, lines), following = following, next(batches, None)
+        csv = Csv(sheet.layout, decoder.wanted, ends_file=not following)
         first = np.searchsorted(lines, sheet.first_line)
         if first == len(lines):
             continue
@@ -73,16 +76,16 @@ def _csv_tables(blocks: Iterable[bytes], head: str, decoder: Decoder) -> Iterato
         yield table
 
 
-def _by_line(
+def _decoded(
     batches: Iterable[tuple[Cells, Integers]], format: Format, decoder: Decoder
 ) -> Iterator[Table]:
     for values, offsets in batches:
         yield decoder.read(format, values, Messages(offsets, None))
 
 
-def _by_row(blocks: Iterable[bytes], cut: Cutter) -> Iterator[tuple[Cells, Integers]]:
+def _json_values(blocks: Iterable[bytes]) -> Iterator[tuple[Cells, Integers]]:
     first = 1
-    for values, _ in records(blocks, cut):
+    for values, _ in records(blocks, JsonCutter()):
         yield values, np.arange(first, first := first + len(values))
 
 

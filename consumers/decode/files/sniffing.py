@@ -24,7 +24,6 @@ _JSON = json.JSONDecoder(parse_int=str)
 class Sheet:
     layout: Layout
     first_line: int  # of the data
-    recognised: bool  # some column is a field in use
 
 
 def is_csv(name: str, head: str, decoding: Decoding, paths: Collection[Steps]) -> bool:
@@ -35,8 +34,8 @@ def is_csv(name: str, head: str, decoding: Decoding, paths: Collection[Steps]) -
         return True
     if re.search(r'(?m)^\s*(\[\s*)?\{\s*"', head) or head.lstrip().startswith(("[", "{")):
         return False
-    sheet = find_sheet(head, decoding, paths)
-    return sheet.recognised or len(sheet.layout.columns) > 1
+    first, *more = find_sheet(head, decoding, paths).layout.columns
+    return bool(more) or any(loosely(first) == loosely(".".join(path)) for path in paths if path)
 
 
 def is_json_lines(head: str) -> bool:
@@ -68,7 +67,7 @@ def find_sheet(head: str, decoding: Decoding, paths: Collection[Steps]) -> Sheet
         if loosely(name) in names
     }
     layout = Layout(columns, table.delimiter, decoding.decimal, marks)
-    return Sheet(layout, line + 1, table.matches(columns) > 0)
+    return Sheet(layout, line + 1)
 
 
 class _Sample:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from decimal import Decimal
+from itertools import islice
 from uuid import UUID
 
 import numpy as np
@@ -15,6 +16,7 @@ from consumers.decode.formats.avro_walker import UNSET, walk
 from consumers.decode.formats.framing import Schemas, by_prefix, by_schema, gather, skip
 from consumers.decode.formats.registry import Registry, Source
 from consumers.decode.messages import Headers
+from consumers.decode.names import MAX_NAMES
 from consumers.decode.reasons import Reason
 from consumers.decode.utf8 import as_text
 from synopses.compiled import Bytes, Integers
@@ -78,16 +80,16 @@ class _Reader:
         reasons, found = walk(
             data, payloads.spans, program.nodes, program.links, program.keys, len(program.slots)
         )
-        cells = {path: self._cells(data, found[slot]) for path, slot in program.slots.items()}
-        return Parsed(reasons, cells, lambda: list(self._names.names()))
+        cells = {path: self._cells(payloads, found[slot]) for path, slot in program.slots.items()}
+        return Parsed(reasons, cells, lambda: list(islice(self._names.names(), MAX_NAMES)))
 
-    def _cells(self, data: Bytes, found: Integers) -> Cells:
+    def _cells(self, payloads: Cells, found: Integers) -> Cells:
         """A field has one node for each branch of a union that it went through."""
         nodes, values = found[:, 0] - UNSET, np.ascontiguousarray(found[:, 1:])
-        cells = Cells(data, np.zeros_like(values), np.zeros(len(values), np.uint8))
+        cells = payloads.blank(len(values))
         for node in np.flatnonzero(np.bincount(nodes)[1:]).tolist():
             rows = np.flatnonzero(nodes == node - UNSET)
-            branch = _convert(self._program.types[node], data, values.take(rows, axis=0))
+            branch = _convert(self._program.types[node], payloads.data, values.take(rows, axis=0))
             cells = branch if len(rows) == len(cells) else cells.with_rows(rows, branch)
         return cells
 

@@ -8,7 +8,7 @@ from synopses.compiled import Bytes, Integers, inline
 
 # A node's kind. Its SIZE is the bytes of a FIXED, the symbols of an ENUM, or its children.
 FIXED, LONG, ENUM, BYTES, UNION, RECORD, ARRAY, MAP = range(8)
-# A node's columns. Its children are LINKS rows of `links`, and its value goes to SLOT, if not -1.
+# A node's columns. Its children start at row LINKS of `links`. SLOT, if set, takes its value.
 KIND, SIZE, LINKS, SLOT = range(4)
 # A link's columns: the child, and the index or the span of the key that selects it in an array
 # or a map. The first link of an array or a map serves every other item.

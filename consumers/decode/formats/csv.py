@@ -17,6 +17,8 @@ from consumers.decode.reasons import Reason
 from consumers.errors import UserError
 from synopses.compiled import Bytes, Integers, inline, kernel
 
+_TOTAL = re.compile(rb"(grand )?(totals?|sum):?", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -27,8 +29,10 @@ class Layout:
 
 
 class Csv:
-    def __init__(self, layout: Layout, paths: Collection[Steps]) -> None:
-        self._layout = layout
+    """With `ends_file`, the last of the rows may be a spreadsheet's totals."""
+
+    def __init__(self, layout: Layout, paths: Collection[Steps], ends_file: bool = False) -> None:
+        self._layout, self._ends_file = layout, ends_file
         self._columns = {path: find_column(path, layout.columns) for path in paths if path}
         found = {column for column in self._columns.values() if column is not None}
         # The first column is always read, to tell a header from an event.
@@ -48,6 +52,8 @@ class Csv:
             for column, slot in self._slots.items()
         }
         self._reject_headers(lines, read[0], reasons)
+        if self._ends_file and len(layout.columns) > 1 and _TOTAL.fullmatch(read[0][-1:].raw()[0]):
+            reasons[-1] = Reason.TOTAL_ROW
         cells = {
             path: Cells.absent(len(lines))
             if column is None

@@ -21,6 +21,7 @@ from consumers.decode.lexing import (
     skip_space,
 )
 from consumers.decode.reasons import MAX_DEPTH, Reason
+from consumers.decode.vectors import BLOCK, equal_in_blocks
 from synopses.compiled import Bytes, Integers, inline
 
 u64 = np.uint64
@@ -31,6 +32,11 @@ _ROOT = 0
 _UNWANTED = -1
 # A node's columns: where its name is and how long, the name as an index, where its subtree ends.
 _NAME, _LENGTH, _INDEX, _AFTER = range(4)
+
+# Messages mostly repeat their keys, so the nth key of one is the guess for the next.
+# A guess's columns: where the key was, its size up to the value, its parent and its node.
+_AT, _SIZE, _PARENT, _NODE = range(4)
+_GUESSES = 256
 
 
 class Tree:
@@ -55,7 +61,9 @@ class Tree:
         tags = np.zeros((len(self.paths), len(messages)), np.uint8)
         stack = np.empty((MAX_DEPTH, 3), np.int64)
         scratch = np.empty(6 * len(self.names), np.uint8)  # an escape spells a byte in six
-        _scan(data, messages, wanted, self.nodes, self.names, stack, scratch, reasons, spans, tags)
+        guesses = np.zeros((_GUESSES, 4), np.int64)
+        room = (stack, scratch, guesses)
+        _scan(data, messages, wanted, self.nodes, self.names, room, reasons, spans, tags)
         return reasons, spans, tags
 
 
@@ -66,8 +74,7 @@ def _scan(
     wanted: Bytes,
     nodes: Integers,
     names: Bytes,
-    stack: Integers,
-    scratch: Bytes,
+    room: tuple[Integers, Bytes, Integers],
     reasons: Bytes,
     spans: Integers,
     tags: Bytes,
@@ -77,7 +84,7 @@ def _scan(
             continue
         end = messages[row, 1]
         start = _skip_prefix(data, messages[row, 0], end)
-        reason = _walk(data, start, end, nodes, names, stack, scratch, spans, tags, u64(row))
+        reason = _walk(data, start, end, nodes, names, room, spans, tags, u64(row))
         if reason == Reason.INVALID_JSON and not is_utf8(data, start, end):
             reason = Reason.INVALID_UTF8
         reasons[row] = reason.value
@@ -97,21 +104,30 @@ def _walk(
     end: int,
     nodes: Integers,
     names: Bytes,
-    stack: Integers,
-    scratch: Bytes,
+    room: tuple[Integers, Bytes, Integers],
     spans: Integers,
     tags: Bytes,
     row: np.uint64,
 ) -> Reason:
     """Each turn reads one value, with the key before it and the punctuation after it."""
-    node, depth = _ROOT, 0
+    stack, scratch, guesses = room
+    node, depth, keys = _ROOT, 0, 0
     parent, closer, index = _UNWANTED, 0, 0  # of the innermost open object or array
     while True:
         at = skip_space(data, at, end)
         if closer == CLOSE_OBJECT:
-            at, node = _read_key(data, at, end, nodes, names, scratch, parent)
-            if at == FAILED:
-                return Reason.INVALID_JSON
+            guess, keys = guesses[u64(keys % _GUESSES)], keys + 1
+            if not _is_as_guessed(data, at, end, parent, guess):
+                after, node = _read_key(data, at, end, nodes, names, scratch, parent)
+                if after == FAILED:
+                    return Reason.INVALID_JSON
+                guess[_AT], guess[_SIZE], guess[_PARENT], guess[_NODE] = (
+                    at,
+                    after - at,
+                    parent,
+                    node,
+                )
+            at, node = skip_space(data, at + guess[_SIZE], end), guess[_NODE]
         elif closer == CLOSE_ARRAY:
             node, index = _child_at(nodes, parent, index), index + 1
 
@@ -154,6 +170,13 @@ def _skip_scalar(data: Bytes, at: int, end: int, first: int) -> tuple[int, int]:
     if MINUS <= first <= ZERO + 9:
         return skip_number(data, at, end)
     return skip_literal(data, at, end)
+
+
+@inline
+def _is_as_guessed(data: Bytes, at: int, end: int, parent: int, guess: Integers) -> bool:
+    room = min(end - at, BLOCK if max(at, guess[_AT]) + BLOCK <= len(data) else 0)
+    fits = 0 < guess[_SIZE] <= room and guess[_PARENT] == parent
+    return bool(fits and equal_in_blocks(data, at, guess[_AT]) >= guess[_SIZE])
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from consumers.decode.formats.protobuf_fields import Fields, field_names
 from consumers.decode.formats.protobuf_schema import Schema
 from consumers.decode.formats.registry import Registry
 from consumers.decode.messages import Headers
+from consumers.decode.names import MAX_NAMES
 from consumers.decode.reasons import Reason
 from synopses.compiled import Integers
 
@@ -55,7 +57,7 @@ class Protobuf:
         fields.check()
         cells = {path: fields.cells(type, path) for path in self._paths}
         reasons = fields.broken * np.uint8(Reason.INVALID_PROTOBUF)
-        return Parsed(reasons, cells, lambda: list(field_names(type)))
+        return Parsed(reasons, cells, lambda: list(islice(field_names(type), MAX_NAMES)))
 
 
 def _by_type(group: Group) -> Iterator[tuple[Indexes, Integers, Cells]]:

@@ -51,7 +51,7 @@ class Text:
         text = lines.keys_where(lines.tags == TEXT).to_arrow()
         groups = pc.extract_regex(text, self._pattern)
         for name in self._wanted:
-            cells[name,] = Cells.of_arrow(groups.field(name).cast(pa.large_string()))
+            cells[name,] = as_text(Cells.of_arrow(groups.field(name).cast(pa.large_string())))
         unmatched = groups.is_null().to_numpy(zero_copy_only=False)
         return Parsed(unmatched * np.uint8(Reason.NO_MATCH), cells, lambda: self._names)
 

@@ -1,0 +1,48 @@
+"""Steps of kernels that look at a block of bytes at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from synopses.compiled import Bytes
+
+BLOCK = 32
+_VECTOR = ir.VectorType(ir.IntType(8), BLOCK)
+
+
+def _load_block(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.load(builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer()), align=1)
+
+
+def _first_stop(builder: Any, stops: Any) -> Any:
+    run = builder.cttz(builder.bitcast(stops, ir.IntType(BLOCK)), ir.IntType(1)(0))
+    return builder.zext(run, ir.IntType(64))
+
+
+def _plain_run(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = _load_block(context, builder, array, *arguments)
+        # As signed bytes, those beyond ASCII are below a space too.
+        stops = builder.icmp_signed("<", block, _VECTOR([ord(" ")] * BLOCK))
+        for char in b'"\\':
+            stops = builder.or_(stops, builder.icmp_signed("==", block, _VECTOR([char] * BLOCK)))
+        return _first_stop(builder, stops)
+
+    return numba.int64(array, numba.int64), emit
+
+
+def _equal_run(_context: Any, array: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        blocks = [_load_block(context, builder, array, arguments[0], at) for at in arguments[1:]]
+        return _first_stop(builder, builder.icmp_signed("!=", *blocks))
+
+    return numba.int64(array, numba.int64, numba.int64), emit
+
+
+# A few vector instructions each. They read BLOCK bytes, which the caller makes sure are there.
+plain_in_block: Callable[[Bytes, int], int] = intrinsic(_plain_run)
+equal_in_blocks: Callable[[Bytes, int, int], int] = intrinsic(_equal_run)
