@@ -62,7 +62,7 @@ def test_every_kind_has_a_card_with_its_guarantee_and_fits_a_phone(page, catalog
     expect(page.locator(".card footer")).to_contain_text([each["guarantee"] for each in described])
     expect(page.locator(".card .chart")).to_have_count(len(described))
     expect(page.locator(".totals")).to_contain_text(re.compile("2,002.*1 invalid json"))
-    expect(region(page, "distinct_hll")).to_contain_text("skipped 1 missing")
+    expect(region(page, "distinct_hll")).to_contain_text("Skipped so far: 1 missing")
     assert not re.search("undefined|NaN|null|object Object", page.locator("main").inner_html())
     assert not scrolls_sideways(page)
 
@@ -77,13 +77,28 @@ def test_the_value_and_its_band_follow_the_stream(page, make_site):
         shown = card.locator(".range").inner_text().replace(",", "").split(" to ")
         assert 0 <= row["lower"] - int(shown[0]) < 1
         assert 0 <= int(shown[1]) - row["upper"] < 1
-    expect(card).to_contain_text("99% confidence")
+    expect(card).to_contain_text("at 99%")
 
     paths = card.locator("path").evaluate_all("all => all.map((each) => each.getAttribute('d'))")
     assert heights(paths[1])[0] < heights(paths[1])[-1]
     band, line = (heights(path.rpartition("M")[2]) for path in paths)  # a stall would break them
     upper, lower = band[: len(line)], band[: len(line) - 1 : -1]
     assert all(a < y < b for a, y, b in zip(lower, line, upper, strict=True))
+
+
+def test_a_window_with_quick_steps_is_charted_by_each_steps_last_answer(page, make_site):
+    page.goto(make_site(USERS).save().url)
+    values = """async (step) => {
+        const history = new (await import("./page/series.js")).History();
+        const rows = [1, 2, 3, 4, 5].map((value) => {
+            const end = new Date(step * Math.ceil(value / 2)).toISOString();
+            return { id: "one", value, end };
+        });
+        rows.forEach((row, time) => history.record(time, [row]));
+        return history.of(rows[4]).map((point) => point.value);
+    }"""
+    assert page.evaluate(values, 5000) == [2, 4, 5]
+    assert page.evaluate(values, 300_000) == [1, 2, 3, 4, 5]
 
 
 def test_hostile_text_is_shown_as_text(page, make_site):
@@ -233,7 +248,7 @@ class Odd(synopses.find("count")):
 def test_a_plug_in_is_shown_whatever_it_answers(page, make_site):
     page.goto(make_site({"odd": {"kind": f"{__name__}:Odd"}}).feed([{}]).url)
     card = region(page, "odd")
-    expect(card.locator(".headline")).to_contain_text("-2.5 at most -1.234E-7 90% confidence")
+    expect(card.locator(".headline")).to_contain_text("-2.5 at most -1.234E-7 at 90%")
     expect(card.get_by_role("listitem")).to_have_text([f"at: (1.5, {2**64 - 1})", "true"])
     for name, value in (("up", "1E308"), ("undeclared", "–")):
         card.get_by_role("button", name=name).click()

@@ -4,6 +4,7 @@ import { get } from "./api.js";
 import { h, redraw, showMore } from "./dom.js";
 import * as format from "./format.js";
 
+const VERBATIM = { autocomplete: "off", autocapitalize: "off", spellcheck: false };
 const state = { choice: 0, rows: null, error: "", shown: 0, turn: 0 };
 
 export function askBox(synopses) {
@@ -21,7 +22,7 @@ export function askBox(synopses) {
     redraw();
   };
   const field = (label, attributes) =>
-    h("label", {}, label, h("input", { autocomplete: "off", autocapitalize: "off", ...attributes }));
+    h("label", {}, label, h("input", { ...VERBATIM, ...attributes }));
   return form && h("section.panel", { "aria-label": "Ask" },
     h("div", {},
       h("h2", {}, "Ask"),

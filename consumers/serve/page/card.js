@@ -74,7 +74,7 @@ export class Card {
         h("span.range", { class: row.note ? "warning" : format.isExact(row) && "exact" },
           format.bounds(row)),
         " ",
-        h("span.quiet", {}, format.confidence(row))));
+        h("span.quiet", { title: "How sure the bounds are" }, format.confidence(row))));
   }
 
   /** The groups side by side: by the chosen answer if all have it, else by their events. */
@@ -85,7 +85,9 @@ export class Card {
     const nameOf = (group) => group.names.map(format.visible).join(" / ");
     const fits = (group) => nameOf(group).toLowerCase().includes(state.search.toLowerCase());
     const found = largestFirst(groups.filter(fits), rowOf);
-    const title = `${format.words(rowOf(chosen).measure)} by ${this.synopsis.by.join(" / ")}`;
+    const { measure, own } = rowOf(chosen);
+    const subject = format.subject({ measure, labels: Object.fromEntries(own) });
+    const title = `${subject} by ${this.synopsis.by.join(" / ")}`;
     const oninput = (event) => {
       state.search = event.target.value;
       redraw();
@@ -112,10 +114,11 @@ export class Card {
     for (const row of rows.length > 1 ? rows.slice(0, this.#state.rowsShown) : []) {
       const labels = row.own.map(([label]) => label).join(" / ");
       const title = labels && `${format.words(row.measure)} by ${labels}`;
-      const name = row.own.map(([, text]) => format.visible(text)).join(" / ");
+      const texts = row.own.map(([, text]) => format.visible(text));
+      const name = texts.join(" / ") || format.words(row.measure);
       const choose = setter(this.#state, { row: row.key });
-      const entry = { name: name || format.words(row.measure), row, chosen: row === chosen, choose };
-      lists.set(title, [...(lists.get(title) ?? []), entry]);
+      const entries = lists.get(title) ?? lists.set(title, []).get(title);
+      entries.push({ name, row, chosen: row === chosen, choose });
     }
     return lists.size > 0 && h("div.list", {},
       [...lists].flatMap(([title, entries]) => [
@@ -135,16 +138,18 @@ export class Card {
 
   #footer(window, group) {
     const events = group && eventsOf(group);
-    const skipped = this.skipped.filter((each) => each.window === window);
+    const skipped = this.skipped
+      .filter((each) => each.window === window)
+      .map((each) => [each.reason, each.events]);
     const facts = [
       events && format.count(events.value, "event"),
       events?.start && `${format.moment(events.start)} to ${format.moment(events.end)}`,
       events?.since && `counting since ${format.moment(events.since)}`,
-      skipped.length && `skipped ${format.reasons(skipped.map((s) => [s.reason, s.events]))}`,
     ];
     return h("footer", {},
       h("p", {}, h("b", {}, "Guarantee: "), this.synopsis.guarantee),
-      h("p.quiet", {}, facts.filter(Boolean).join(" · ")));
+      h("p.quiet", {}, facts.filter(Boolean).join(" · ")),
+      skipped.length > 0 && h("p.quiet", {}, `Skipped so far: ${format.reasons(skipped)}`));
   }
 }
 

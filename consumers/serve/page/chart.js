@@ -4,14 +4,14 @@ import { h, redraw } from "./dom.js";
 import * as format from "./format.js";
 
 const SHORTEST_SPAN = 20_000;
-const LONGEST_GAP = 20_000; // after a longer silence, a line would claim what nobody saw
+const LONGEST_GAP = 30_000; // after a longer silence, a line would claim what nobody saw
 
 /** `state.pointer` is where the reader points, as a share of the width. */
 export function chart(points, state) {
   const known = points.flatMap((point) => [point.value, point.lower, point.upper]);
   const numbers = known.filter((each) => each !== null).map(Number);
   if (!numbers.length) return false;
-  const { low, high, ticks } = scale(Math.min(...numbers), Math.max(...numbers));
+  const { low, high, ticks } = scale(numbers, points.at(-1));
   const end = points.at(-1).time;
   const span = Math.max(end - points[0].time, SHORTEST_SPAN);
   const x = (point) => (100 - (100 * (end - point.time)) / span).toFixed(2);
@@ -50,18 +50,22 @@ export function chart(points, state) {
       state.pointer === null && h("span", {}, format.moment(end))));
 }
 
-/** A range a little wider than the numbers, and round values inside it. */
-function scale(least, most) {
+/** A range that leaves room around the numbers and the latest band, and round values inside it. */
+function scale(numbers, { lower, upper }) {
+  const [least, most] = [Math.min(...numbers), Math.max(...numbers)];
   const size = Math.max(Math.abs(least), Math.abs(most));
-  const margin = most / 10 - least / 10 > size / 1e12 ? most / 10 - least / 10 : size / 20 || 1;
+  const tenth = most / 10 - least / 10; // dividing first keeps ±1e308 finite, here and elsewhere
+  const halfBand = lower === null || upper === null ? 0 : Number(upper) / 2 - Number(lower) / 2;
+  const room = Math.max(tenth, halfBand);
+  const margin = room > size / 1e12 ? room : size / 20 || 1;
   const low = Math.max(least - margin, least < 0 ? -Number.MAX_VALUE : 0);
   const high = Math.min(most + margin, Number.MAX_VALUE);
-  const rough = high / 4 - low / 4;
+  const rough = Math.max(high / 4.5 - low / 4.5, numbers.every(Number.isInteger) ? 1 : 0);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const digits = Math.max(Math.ceil(Math.log10(Math.max(high, -low) / step)) + 1, 1);
   const ticks = [0, 1, 2, 3, 4]
-    .map((index) => (Math.ceil(low / step) + index) * step + 0)
+    .map((index) => (Math.ceil(low / step) + index) * step)
     .filter((at) => at <= high)
     .map((at) => ({ at, text: format.compact(at, Math.min(digits, 6)) }));
   const apart = new Set(ticks.map(({ text }) => text)).size === ticks.length;

@@ -9,18 +9,18 @@ function formatted(value, options) {
 }
 
 /** Whole digits are never dropped. A BigInt keeps them however many there are. */
-export function number(value, digits = 4, roundingMode = "halfExpand") {
+export function number(value, digits = 4, options = {}) {
   if (value === null) return "–";
   const size = typeof value === "bigint" ? 1 : Math.abs(value) || 1;
   const style =
     size > Number.MAX_SAFE_INTEGER || size < 1e-5
       ? { notation: "scientific" }
       : { maximumFractionDigits: 0, roundingPriority: "morePrecision" };
-  return formatted(value, { maximumSignificantDigits: digits, roundingMode, ...style });
+  return formatted(value, { maximumSignificantDigits: digits, ...style, ...options });
 }
 
 export const compact = (value, digits = 3) =>
-  Math.abs(value) >= 1e15 || Math.abs(value) < 1e4
+  Math.abs(value) >= 1e15 || Math.abs(value) < 1e3
     ? number(value, digits)
     : formatted(value, { notation: "compact", maximumSignificantDigits: digits });
 
@@ -28,13 +28,15 @@ export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 
 
 export const isExact = (row) => row.confidence === 1 && row.lower === row.upper;
 
-export const value = (row) => number(row.value, isExact(row) ? 10 : 4);
+export const value = (row) =>
+  isExact(row) ? number(row.value, 6, { maximumFractionDigits: 2 }) : number(row.value);
 
 /** Rounded outwards, so that what is shown still holds. */
 export function bounds(row) {
-  const [lower, upper] = [number(row.lower, 4, "floor"), number(row.upper, 4, "ceil")];
+  const lower = number(row.lower, 4, { roundingMode: "floor" });
+  const upper = number(row.upper, 4, { roundingMode: "ceil" });
   if (row.lower === null && row.upper === null) {
-    return row.value === null ? "no finite value" : "no bounds";
+    return row.value !== null ? "no bounds" : row.note ? "unknown" : "no finite value";
   }
   if (isExact(row)) return "exact";
   if (row.upper === null) return `at least ${lower}`;
@@ -44,8 +46,9 @@ export function bounds(row) {
 export function confidence(row) {
   if (row.confidence === null || isExact(row) || (row.lower ?? row.upper) === null) return "";
   if (row.confidence === 1) return "always";
+  // Rounded down, after a nudge for the likes of 1 - 0.07, which is 0.9299999999999999.
   const options = { style: "percent", maximumFractionDigits: 6, roundingMode: "floor" };
-  return `${formatted(row.confidence + 1e-12, options)} confidence`;
+  return `at ${formatted(row.confidence + 1e-12, options)}`;
 }
 
 export function bytes(amount) {
@@ -55,7 +58,7 @@ export function bytes(amount) {
 
 export function duration(seconds) {
   const units = [[86_400, "d"], [3600, "h"], [60, "min"]];
-  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  const [size, unit] = units.find(([size]) => seconds >= 1.9 * size) ?? [1, "s"];
   return `${Math.max(Math.round(seconds / size), 0)} ${unit}`;
 }
 

@@ -4,18 +4,19 @@ import { h } from "./dom.js";
 import * as format from "./format.js";
 
 const STALE_SECONDS = 10;
+const TONES = { Live: "good", Stale: "warning", Offline: "bad" };
 const LINKS = { Metrics: "metrics", API: "openapi.json" };
 
 const sum = (numbers) => numbers.reduce((total, each) => total + BigInt(each ?? 0), 0n);
 
 export function masthead({ status, report, error, time }) {
   const isStale = report && ("stale_seconds" in report || status.staleness_seconds > STALE_SECONDS);
-  const [word, tone] = error ? ["Offline", "bad"] : isStale ? ["Stale", "warning"] : ["Live", "good"];
+  const word = error ? "Offline" : isStale ? "Stale" : "Live";
   const age = status && status.staleness_seconds + (Date.now() - time) / 1000;
   return h("header.masthead", {},
     h("img", { src: "page/icon.svg", alt: "", width: 30, height: 30 }),
     h("h1", {}, status?.pipeline ?? "kafka-synopses"),
-    status && h("span.pill", { role: "status", class: tone }, word),
+    status && h("span.pill", { role: "status", class: TONES[word] }, word),
     status && word !== "Live" && h("span.quiet", {}, `answers are ${format.duration(age)} old`),
     h("nav", {}, Object.entries(LINKS).map(([text, href]) => h("a", { href }, text))));
 }
@@ -33,7 +34,7 @@ export function totals({ status, report, reads }) {
   const rate = Math.max((1000 * (Number(read) - Number(before))) / (now - then), 0);
   const { partitions } = status;
   const unwell = partitions.filter((each) => each.problems.length).length;
-  const owners = new Set(partitions.map((each) => each.owner).filter(Boolean));
+  const age = Math.min(...partitions.map((each) => each.age_seconds ?? Infinity));
   const size = format.bytes(Number(sum(partitions.map((each) => each.bytes))));
   const total = (name, value, detail, tone) =>
     h("div", {},
@@ -44,8 +45,9 @@ export function totals({ status, report, reads }) {
     total("Messages read", read, now > then && `${format.number(rate, 2)} a second`),
     total("Rejected", sum(Object.values(report.rejected)),
       format.reasons(Object.entries(report.rejected))),
-    total("Lag", sum(partitions.map((each) => each.lag)), "messages, as of the checkpoints"),
-    total("Partitions", partitions.length,
-      unwell ? `${format.number(unwell)} with problems` : `${format.count(owners.size, "worker")}, ${size} of state`,
-      unwell && "warning"));
+    total("Lag", sum(partitions.map((each) => each.lag)),
+      age < Infinity && `last checkpoint ${format.duration(age)} ago`),
+    unwell
+      ? total("Partitions", partitions.length, `${format.number(unwell)} with problems`, "warning")
+      : total("Partitions", partitions.length, `${size} of state`));
 }

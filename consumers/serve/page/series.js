@@ -1,10 +1,13 @@
 // A synopsis's answers, sorted into windows and groups, and what they were a while ago.
 
 const SPAN = 5 * 60_000;
+const QUICK_STEP = 15_000;
 const MOST_SERIES = 200;
 
-/** Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own`, their
- * labels less the group's; `key`, unique in the group; and `id`, unique in the synopsis. */
+/**
+ * Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own`, their labels
+ * less the group's; `key`, unique in the group; and `id`, unique in the synopsis.
+ */
 export function arrange(synopsis, report) {
   const windows = new Map(synopsis.windows.map((name) => [name, new Map()]));
   const groupOf = (entry) => {
@@ -50,10 +53,17 @@ export class History {
     this.#series.delete(row.id);
     this.#series.set(row.id, points);
     if (this.#series.size > MOST_SERIES) this.#series.delete(this.#series.keys().next().value);
-    return points;
+    return wholeSteps(points);
   }
 
-  #point({ value, lower, upper, confidence }) {
-    return { time: this.#time, value, lower, upper, confidence };
+  #point({ value, lower, upper, confidence, note, end }) {
+    return { time: this.#time, value, lower, upper, confidence, note, end: Date.parse(end) };
   }
+}
+
+/** A window that drops a step every few seconds would draw a saw, so each step shows its last. */
+function wholeSteps(points) {
+  const moves = points.slice(1).map((point, index) => point.end - points[index].end);
+  const isQuick = moves.some((move) => move > 0 && move <= QUICK_STEP);
+  return isQuick ? points.filter((_, index) => moves[index] !== 0) : points;
 }
