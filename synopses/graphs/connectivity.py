@@ -121,8 +121,10 @@ def _root(forest: Ids, vertex: int) -> int:
 @kernel
 def unite(forest: Ids, edges: Ids) -> None:
     for row in range(len(edges)):
-        if min(edges[row, 0], edges[row, 1]) >= 0:
-            first, second = _root(forest, edges[row, 0]), _root(forest, edges[row, 1])
+        u, v = edges[row, 0], edges[row, 1]
+        # Soon most edges join two children of one root, which takes no search to see.
+        if min(u, v) >= 0 and u - forest[u] != v - forest[v]:
+            first, second = _root(forest, u), _root(forest, v)
             forest[max(first, second)] = abs(first - second)
 
 
