@@ -46,8 +46,12 @@ def configure(level: str = "info", as_json: bool = False) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     log.setLevel(level.upper())
     # Python's own tracebacks would pass by the formatter, secrets and all.
-    sys.excepthook = lambda *error: log.critical("unexpected error", exc_info=error)
-    threading.excepthook = lambda failure: sys.excepthook(*failure[:3])
+    sys.excepthook = lambda _kind, error, _trace: _log_crash(error)
+    threading.excepthook = lambda failure: _log_crash(failure.exc_value)
+
+
+def _log_crash(error: BaseException | None) -> None:
+    log.critical("unexpected error", exc_info=error)
 
 
 class Throttle:

@@ -19,4 +19,4 @@ def hide(secret: str) -> None:
 def redact(text: str) -> str:
     for secret in sorted(_hidden, key=len, reverse=True):
         text = text.replace(secret, "***")
-    return re.sub(r"(://[^:/@\s]*:)\S+@", r"\1***@", text)
+    return re.sub(r"(://[^:/@\s]*:)\S{1,256}@", r"\1***@", text)

@@ -55,7 +55,8 @@ def _render(status: Status) -> Iterator[RenderableType]:
         headings = ["partition", "owner", ">next offset", ">lag", ">saved", ">size", "problems"]
         yield table(headings, map(_row, partitions))
     if status.orphans:
-        yield text("\nState that this config does not use; `synopses reset --orphans` removes it:")
+        yield ""
+        yield text("State that this config does not use; `synopses reset --orphans` removes it:")
         rows = [(each.id, f"{each.partitions:,}", size(each.bytes)) for each in status.orphans]
         yield table(["orphan", ">partitions", ">size"], rows)
     for problem in status.problems:

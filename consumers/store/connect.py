@@ -82,7 +82,7 @@ def connect(url: Url) -> Any:
         raise UserError(f"cannot use the Redis URL {url}: {cause}") from None
 
 
-def _database(path: str) -> dict[str, int]:
+def _database(path: str) -> dict[str, Any]:
     if not re.fullmatch(r"[0-9]*", number := path.strip("/")):
         raise ValueError("the database must be a number, such as /0")
     return {"db": int(number or 0)}

@@ -7,7 +7,7 @@ from consumers.state.checkpoint import page_name
 from consumers.store.lease import Lease, RefusedError
 from consumers.store.store import Store
 from tests.faults.valve import Valve
-from tests.services import Redis
+from tests.services import Redis, wait_until
 from tests.store.checkpoints import PARTITION, checkpoint, config_in, of_version
 
 
@@ -185,3 +185,16 @@ def test_only_the_owner_can_delete_a_partition(store, lease, client, key):
     assert client.exists(key)
     successor.delete()
     assert not client.exists(key)
+
+
+def test_a_save_that_a_hanging_redis_applies_late_counts_once(tmp_path):
+    with Redis() as server, Store(config_in(tmp_path, f"{server.url}?socket_timeout=1")) as store:
+        lease = wait_until(lambda: Lease(store, PARTITION), ignoring=[UnavailableError])
+        server.freeze()
+        with pytest.raises(UnavailableError, match="Timeout"):
+            lease.save(checkpoint(10, b"a"))
+        server.thaw()
+        wait_until(lambda: server.client.hget(store.key(PARTITION), "sequence") == b"1")
+        wait_until(lambda: lease.save(checkpoint(20, b"b")), ignoring=[UnavailableError])
+        successor = wait_until(lambda: Lease(store, PARTITION), ignoring=[UnavailableError])
+        assert successor.stored == checkpoint(20, b"b")
