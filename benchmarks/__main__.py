@@ -26,7 +26,8 @@ log = logging.getLogger("benchmarks")
 
 def main():
     options = _options()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%X")
+    log.setLevel(logging.INFO)
     chosen = {name: row for name, row in rows(options.events).items() if name in options.only}
     runs = {entry: [] for row in chosen.values() for entry in row.entries}
     with Arena() as arena:

@@ -3,7 +3,7 @@
 from benchmarks import workloads
 from benchmarks.events import Feed
 from benchmarks.exact import expect
-from benchmarks.race import WORKER, Entry, drain, race
+from benchmarks.race import WORKER, Entry, drain, prepare, race
 from benchmarks.results import Result
 
 # Small states, so that the prediction leaves no room for anything that grows.
@@ -24,8 +24,10 @@ def peak_and_growth(arena, workload, run):
 def endless_groups(arena, events):
     """Groups by `id`, which is new in every event."""
     feed = Feed(events)
+    workload = workloads.Workload("cardinality", feed, _BY_ID)
+    prepare(arena, Entry(WORKER, workload))
     arena.redis.client.flushall()
-    with arena.pipeline(workloads.Workload("cardinality", feed, _BY_ID)) as pipeline:
+    with arena.pipeline(workload) as pipeline:
         predicted = pipeline.json("check")
         run = drain(pipeline, events)
         answers = pipeline.query("views")["answers"]
@@ -36,5 +38,5 @@ def endless_groups(arena, events):
     keys = arena.redis.client.scan_iter()
     stored_mb = sum(arena.redis.client.memory_usage(key, samples=0) for key in keys) / 1e6
     what = f"with {events:,} values in a `by` field, against `check`"
-    yield Result(f"worker's peak {what}", run.peak_mb, "at most", round(worker_mb, 1), " MB")
-    yield Result(f"Redis {what}", stored_mb, "at most", round(state_mb, 1), " MB")
+    yield Result(f"worker's peak {what}", run.peak_mb, "at most", worker_mb, " MB")
+    yield Result(f"Redis {what}", stored_mb, "at most", state_mb, " MB")

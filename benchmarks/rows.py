@@ -34,7 +34,7 @@ def rows(events):
     return {
         "standard": against(standard, (BARE, 0.6), (PLAIN, 2), (QUIX, 6), (BYTEWAX, 6)),
         "windows": beside_standard(workloads.windows(events), 0.8),
-        "twelve": against(workloads.twelve(events), (PLAIN, 3)),
+        "twelve": against(workloads.twelve(events // 2), (PLAIN, 3)),
         "groups": beside_standard(workloads.groups(events), 0.5),
         "malformed": beside_standard(workloads.malformed(events), 0.8),
         "integers": beside_standard(workloads.integers(events), 0.8),
