@@ -80,11 +80,17 @@ class Faults:
         self._chance = chance
 
     def plan(self, count):
-        """In random order; every sort at least once, if there is room."""
+        """In random order; every sort at least once, if there is room.
+
+        Redis is emptied only early on: a rebuild would hide the harm of any fault before it.
+        """
         names, shares = zip(*self.SHARES, strict=True)
         plan = [*names, *self._chance.choices(names, shares, k=max(count - len(names), 0))]
         self._chance.shuffle(plan)
-        return plan[:count]
+        others = [name for name in plan if name != "redis_emptied"]
+        for _ in range(len(plan) - len(others)):
+            others.insert(self._chance.randrange(count // 10 + 1), "redis_emptied")
+        return others[:count]
 
     def worker_kill(self, victim):
         victim.kill()

@@ -21,6 +21,7 @@ from tests.services import Pipeline, Redis
 PARTITIONS = 6
 
 _FEED_SECONDS = 1.5  # for the events that go with one fault
+_SHARES_BEHIND = 4  # a share is those events
 _FAULTS_A_SNAPSHOT = 4
 _LONGEST_CATCH_UP = 1800  # seconds
 
@@ -80,11 +81,15 @@ def _saved(store, topic):
 
 
 def _lead_up(crew, flow, saved, last, chance):
-    """Returns a victim at a moment when checkpoints advance and new events are being sent."""
-    before = saved()
+    """Returns a victim at a moment when checkpoints advance and new events are being sent.
+
+    The workers must have nearly caught up, or most of the log would be read after the last fault.
+    """
+    before, most_behind = saved(), _SHARES_BEHIND * (last - flow.limit)
     flow.limit = (flow.limit + last) // 2
     crew.wait_for(lambda: flow.sent == flow.limit, "events to be sent")
     crew.wait_for(lambda: saved() not in (before, 0) or saved() == flow.sent, "a checkpoint")
+    crew.wait_for(lambda: flow.sent - saved() <= most_behind, "the workers to catch up")
     busy = crew.busy()
     flow.limit = last
     time.sleep(chance.uniform(0.05, 0.3) * _FEED_SECONDS)
