@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from consumers.config import Config
+from consumers.logs import log
 from consumers.state.checkpoint import Partition
 from consumers.worker import clients
 from consumers.worker.runs import Run, runs_of, split_events
@@ -64,6 +65,7 @@ class Fetcher:
             if error.code() == KafkaError._PARTITION_EOF:
                 poll.ends[partition] = event.offset()
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                log.warning("%s: %s", partition, error.str())
                 poll.out_of_range.add(partition)
             else:
                 clients.report(error)
