@@ -24,6 +24,7 @@ _DECODINGS = (
     Decoding(format="text", pattern="(?P<a>.)"),
     Decoding(format="csv", columns=("a", "b")),
     Decoding(format="avro", schema_registry="http://localhost"),  # a warm-up asks it nothing
+    Decoding(format="protobuf", schema_registry="http://localhost"),
 )
 _FILES = {"a.jsonl": '{"a": 1}\n', "a.json": '[{"a": 1}]', "a.csv": "a,b\n1,2\n"}
 
@@ -36,10 +37,10 @@ def run(config: Config | None) -> None:
         steps = _steps_of(config) if config else _every_step()
     except SettingsError as error:
         raise UserError(str(error)) from None
-    with progress_bar("Compiling", len(steps)) as show:
-        for done, step in enumerate(steps, 1):
+    with progress_bar("Compiling", len(steps)) as advance:
+        for step in steps:
             step()
-            show(done)
+            advance(1)
     print(f"The inner loops are compiled and cached ({time.monotonic() - started:.0f} s).")
 
 

@@ -1,6 +1,7 @@
 """`synopses scan`: the worker's own decode-and-update path, over a file."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -51,20 +52,19 @@ def scan(
     states = [PartitionState.new(stream, Partition(_TOPIC, n)) for n in range(partitions)]
     faults, now, rows = FaultLog(stream), clock.now(), 0
     times: list[int] = []  # the newest so far, if there is one
-    for table in filter(len, tables):
-        dealt = np.arange(rows, rows + len(table)) % partitions
-        rows += len(table)
-        for number, state in enumerate(states):
-            batch = state.batch(table, now, dealt == number if partitions > 1 else None)
-            state.update(batch)
-        whole = Batch(table, 0, now) if partitions > 1 else batch
+    for table in tables:
+        whole = Batch(table, 0, now)
         faults.note(whole, f"{file}, line")
         if stream.timed:
             times = sorted([*times, *_newest(whole, stream)])[-1:]
+        # Lots are drawn by row, not by line, so that a blank line changes no sample.
+        by_row = copy(table)
+        by_row.offsets = np.arange(rows, rows := rows + len(table))
+        for number, state in enumerate(states):
+            state.update(state.batch(by_row, now, by_row.offsets % partitions == number))
     faults.call_out()
-    return Snapshot({state.partition: state.checkpoint() for state in states}), max(
-        times, default=now
-    )
+    snapshot = Snapshot({state.partition: state.checkpoint() for state in states})
+    return snapshot, max(times, default=now)
 
 
 def _newest(batch: Batch, stream: StreamConfig) -> list[int]:

@@ -107,3 +107,10 @@ def test_the_demo_shows_answers_and_where_the_metrics_are():
     assert (done.returncode, done.stderr) == (0, "")
     assert "/metrics" in done.stdout
     assert "item=/search" in done.stdout
+
+
+def test_blank_lines_change_no_sample(synopses, files):
+    files[0].write_text("streams: [{synopses: {some: {kind: sample, field: ms, size: 5}}}]")
+    plain = synopses("scan", *files, "--json").json()
+    files[1].write_text(files[1].read_text().replace("\n", "\n\n"))
+    assert synopses("scan", *files, "--json").json() == plain
