@@ -68,7 +68,7 @@ def test_every_kind_has_a_card_with_its_guarantee_and_fits_a_phone(page, catalog
 
 
 def test_the_value_and_its_band_follow_the_stream(page, make_site):
-    site = make_site(USERS).save()
+    site = make_site(USERS).feed([{"user": n} for n in range(10_000)])
     page.goto(site.url)
     card = region(page, "users")
     for users in (range(20_000), range(20_000, 40_000)):
@@ -135,6 +135,20 @@ def test_the_policy_forbids_markup_from_text_and_inline_scripts(page, make_site)
     assert set(re.findall("'(.*?)'", policy)) == {"none", "self", "script"}
     assert {"default-src 'none'", "require-trusted-types-for 'script'"} < set(policy.split("; "))
     assert [site.get(f"/page/{name}")[0] for name in ("main.js", "..%2Fapp.py")] == [200, 404]
+
+
+def test_the_page_works_behind_a_proxy_under_a_path(page, make_site):
+    site = make_site(USERS).save()
+    front = f"{site.url}/tools/synopses/"
+
+    def proxy(route):
+        assert route.request.url.startswith(front)
+        route.fulfill(response=route.fetch(url=route.request.url.replace(front, f"{site.url}/")))
+
+    page.route("**", proxy)
+    page.goto(front)
+    expect(region(page, "users")).to_be_visible()
+    page.unroute_all(behavior="ignoreErrors")
 
 
 def test_integers_past_2_to_the_53_keep_every_digit(page, make_site):
