@@ -27,7 +27,7 @@ def plot(report, path):
         axes.margins(x=0.25)
         axes.tick_params(left=False)
         axes.spines[["top", "right", "bottom"]].set_visible(False)
-    method = f"{races[0]['events']:,} JSON events, median of {len(races[0]['rounds'])}"
-    figure.supxlabel(f"Four synopses over {method}. {report['machine']}.", fontsize=8)
+    method = f"{races[0]['events']:,} JSON events, medians of {len(races[0]['rounds'])} rounds"
+    figure.supxlabel(f"Four synopses over {method}, on {report['machine']}.", fontsize=8)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=160)
