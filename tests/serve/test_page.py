@@ -68,7 +68,8 @@ def test_every_kind_has_a_card_with_its_guarantee_and_fits_a_phone(page, catalog
 
 
 def test_the_value_and_its_band_follow_the_stream(page, make_site):
-    site = make_site(USERS).feed([{"user": n} for n in range(10_000)])
+    # Each user twice, as the number of events would otherwise cap the upper bound at the value.
+    site = make_site(USERS).feed([{"user": n} for n in range(10_000)] * 2)
     page.goto(site.url)
     card = region(page, "users")
     for users in (range(20_000), range(20_000, 40_000)):
