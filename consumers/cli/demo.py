@@ -44,13 +44,20 @@ def run(listen: str | None, seconds: float | None) -> None:
             Service(config, listen or _free_address(), work=True, serve=True)
         )
         for target, arguments in (
-            (events.produce, (producer, _EVENTS_A_SECOND, stop)),
+            (_produce, (service, producer, stop)),
             (_show, (service, seconds, stop)),
         ):
             thread = threading.Thread(target=target, args=arguments)
             thread.start()
             stack.callback(thread.join)
         service.run(stop)
+
+
+def _produce(service: Service, producer: Producer, stop: threading.Event) -> None:
+    """The built-in broker keeps only seconds of events, so none is sent while loops compile."""
+    while not service.ready and not stop.wait(0.1):
+        pass
+    events.produce(producer, _EVENTS_A_SECOND, stop)
 
 
 def _free_address() -> str:

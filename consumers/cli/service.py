@@ -46,6 +46,10 @@ class Service:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    @property
+    def ready(self) -> bool:
+        return not any(loop.health.troubles() for loop in self._loops)
+
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set. A loop that fails stops the other, and its error is raised."""
         with ThreadPoolExecutor() as threads:
