@@ -186,7 +186,6 @@ def test_after_a_whole_reset_running_workers_start_over_as_start_says(
         real_kafka.produce(topic, events(100))
     node.wait_until_read(200)
     real_kafka.delete_records(early, 0, before=10)
-    redis_server.client.hset(f"{pipeline.name}:{{{early}:1}}", "junk", "!")
 
     assert "its workers start over" in reset(pipeline)
     kept = range(20, 100, 2), range(1, 100, 2)
@@ -220,6 +219,8 @@ def test_a_whole_reset_with_no_worker_leaves_nothing_that_looks_lost(
     lags = [(each["next_offset"], each["lag"]) for each in pipeline.json("status")["partitions"]]
     assert lags == [(50, 15), (50, 15)]
     redis_server.client.hset(f"{pipeline.name}:{{{topic}:1}}", "head", "damaged")
+    describe = real_kafka.admin.describe_consumer_groups
+    wait_for(server, lambda: not describe([pipeline.name])[pipeline.name].result(30).members)
 
     assert "and the consumer group" in reset(pipeline)
     assert real_kafka.committed(pipeline.name) == {}

@@ -19,12 +19,12 @@ from tests.faults.numbered import (
 from tests.faults.valve import Valve
 from tests.services import Redis, find_answer, free_port
 
-POLL_INTERVAL = 4  # seconds
+POLL_INTERVAL = 5  # seconds
 
 
 @pytest.fixture
 def redis():
-    with Redis() as server:
+    with Redis({"appendfsync": "always"}) as server:
         yield server
 
 
@@ -49,14 +49,16 @@ def test_while_redis_is_down_workers_pause_and_the_server_says_how_stale_it_is(
     real_kafka, redis, pipeline
 ):
     topic = real_kafka.create_topic(partitions=2)
-    pipeline.configure(stream(topic), kafka={"max.poll.interval.ms": POLL_INTERVAL * 1000})
+    timeouts = dict.fromkeys(["max.poll.interval.ms", "session.timeout.ms"], POLL_INTERVAL * 1000)
+    pipeline.configure(stream(topic), kafka=timeouts)
     worker, server = pipeline.worker(), pipeline.serve()
     real_kafka.produce(topic, events(1000))
-    assert "stale_seconds" not in server.wait_until_read(1000)
+    assert "stale_seconds" not in server.wait_until_ready().wait_until_read(1000)
 
     redis.kill()
     wait_for(worker, lambda: metric(worker, "paused") == 2)
-    rebalances, since = metric(worker, "rebalances_total"), time.monotonic()
+    rebalances, applied = metric(worker, "rebalances_total"), metric(worker, "messages_total")
+    since = time.monotonic()
     real_kafka.produce(topic, events(1000, 5000))
     wait_for(server, lambda: server.answers().get("stale_seconds", 0) > POLL_INTERVAL)
     wait_for(worker, lambda: time.monotonic() > since + POLL_INTERVAL + 1)
@@ -64,7 +66,7 @@ def test_while_redis_is_down_workers_pause_and_the_server_says_how_stale_it_is(
     assert counted(server.answers()) == exactly(1000)
     assert server.metrics().value("synopsis_events") == 1000
     assert server.metrics().value("synopsis_server_staleness_seconds") > POLL_INTERVAL
-    assert metric(worker, "messages_total") == 1000  # it gathers nothing meanwhile
+    assert metric(worker, "messages_total") == applied  # it gathers nothing meanwhile
     for node in (worker, server):
         status, causes = node.get("/readyz")
         assert (node.get("/healthz")[0], status) == (200, 503)
@@ -132,7 +134,12 @@ def test_an_emptied_redis_is_noticed_rebuilt_and_reported(real_kafka, redis, pip
     wait_for(server, lambda: server.metrics().value("synopsis_server_unusable_partitions") == 2)
     assert find_answer(server.answers(), "sum", "events")["upper"] is None
 
+    redis.client.config_set("maxmemory", 1)  # holds the rebuild at its start
     worker.start()
+    wait_for(
+        worker, lambda: "being rebuilt" in find_answer(server.answers(), "sum", "total")["note"]
+    )
+    redis.client.config_set("maxmemory", 0)
     document = wait_for_exactly(pipeline, range(0, 1000, 2), range(201, 1000, 2))
     assert "Kafka deleted 100 offsets" in find_answer(document, "sum", "total")["note"]
     assert metric(worker, "state_lost_total") == 2

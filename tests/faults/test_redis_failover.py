@@ -6,6 +6,8 @@ from consumers.store.store import Store
 from tests.faults.numbered import PATIENCE, answers, counted, events, metric, stream
 from tests.services import RedisCluster, RedisSentinel, wait_until
 
+DOWN_AFTER = 2500  # milliseconds; a server that is only starved must not seem dead
+
 
 def fail_over_with_a_loss(kafka, topic, node, master, nodes):
     """Kills `master` once it holds saves that its replica never got."""
@@ -35,6 +37,8 @@ def query(pipeline):
 def test_a_cluster_counts_exactly_through_a_failover(real_kafka, make_pipeline):
     topic = real_kafka.create_topic(partitions=12)
     with RedisCluster() as cluster:
+        for each in cluster.nodes:
+            each.client.config_set("cluster-node-timeout", DOWN_AFTER)
         pipeline = make_pipeline(redis_url=f"redis+cluster://{','.join(cluster.addresses)}")
         node = pipeline.configure(stream(topic)).run().wait_until_ready()
         master = cluster.master_of(f"{{{topic}:0}}")
@@ -45,6 +49,7 @@ def test_a_cluster_counts_exactly_through_a_failover(real_kafka, make_pipeline):
 def test_sentinel_counts_exactly_through_a_failover(real_kafka, make_pipeline):
     topic = real_kafka.create_topic(partitions=2)
     with RedisSentinel() as group:
+        group.sentinel.client.sentinel_set(group.service, "down-after-milliseconds", DOWN_AFTER)
         url = f"redis+sentinel://{','.join(group.addresses)}/{group.service}/1"
         pipeline = make_pipeline(redis_url=url)
         node = pipeline.configure(stream(topic)).run()

@@ -100,6 +100,8 @@ def test_it_stops_when_its_last_user_is_gone_even_by_sigkill(tmp_path):
 
 def test_a_user_starts_it_again_after_it_was_killed(tmp_path):
     with Store(config_in(tmp_path)) as store:
+        with store.redis() as client:
+            client.config_set("appendfsync", "always")  # else a busy disk may hold the write back
         lease = Lease(store, PARTITION)
         lease.save(checkpoint(10, b"a"))
         server = server_of(store)
