@@ -5,9 +5,12 @@ import time
 
 import pytest
 
+from consumers.cli import reset
+from consumers.config import load
 from consumers.state.checkpoint import Head
 from tests.faults.numbered import (
     QUICK_METADATA,
+    SUM,
     answers,
     counted,
     events,
@@ -170,7 +173,7 @@ def test_with_start_latest_it_is_rebuilt_from_where_the_pipeline_began(real_kafk
 
 def test_a_full_redis_keeps_its_checkpoints_whole_until_there_is_room(kafka, redis, pipeline):
     topic = kafka.create_topic()
-    node = pipeline.configure(stream(topic)).run()
+    node = pipeline.configure(stream(topic, synopses={"sum": SUM, "spare": SUM})).run()
     kafka.produce(topic, events(1000))
     node.wait_until_read(1000)
 
@@ -179,10 +182,13 @@ def test_a_full_redis_keeps_its_checkpoints_whole_until_there_is_room(kafka, red
     wait_for(node, lambda: metric(node, "paused") == 4)
     assert "is full; raise maxmemory" in node.get("/readyz")[1]
     assert node.get("/healthz")[0] == 200
+    reset.run(load(pipeline.path), "spare", orphans=False, yes=True)
+    assert counted(answers(pipeline), "spare")[0] == 0
     assert counted(answers(pipeline)) == counted(node.answers()) == exactly(1000)
 
     redis.client.config_set("maxmemory", 0)
     assert counted(node.wait_until_read(2000)) == exactly(2000)
+    assert counted(node.answers(), "spare") == exactly(2000, start=1000)
     node.wait_until_ready()
 
 

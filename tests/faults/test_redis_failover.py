@@ -1,5 +1,6 @@
 """Redis Cluster and Sentinel, through a failover that loses acknowledged saves."""
 
+from consumers.cli import reset
 from consumers.config import load
 from consumers.errors import UnavailableError
 from consumers.store.store import Store
@@ -44,6 +45,10 @@ def test_a_cluster_counts_exactly_through_a_failover(real_kafka, make_pipeline):
         master = cluster.master_of(f"{{{topic}:0}}")
         fail_over_with_a_loss(real_kafka, topic, node, master, cluster.nodes)
         assert counted(query(pipeline)) == (3600, sum(range(3600)))
+
+        reset.run(load(pipeline.path), "sum", orphans=False, yes=True)
+        real_kafka.produce(topic, events(3600, 3700))
+        assert counted(node.wait_until_read(3700)) == (100, sum(range(3600, 3700)))
 
 
 def test_sentinel_counts_exactly_through_a_failover(real_kafka, make_pipeline):
