@@ -1,17 +1,15 @@
 """The state of one partition: the one path by which events reach synopses."""
 
-from collections.abc import Callable
-
 import numpy as np
 from msgspec.structs import replace
 
 from consumers.config import StreamConfig, TrackConfig
-from consumers.decode import Table
+from consumers.decode import Messages, Table
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
 from consumers.state.track import Track
 from synopses import Keys
-from synopses.compiled import Flags, Integers
+from synopses.compiled import Flags
 
 
 class PartitionState:
@@ -91,11 +89,13 @@ class PartitionState:
                 head.gap_until = PENDING
         self.advance(offset)
 
-    def stamp(self, offsets: Integers, time_of: Callable[[int], int]) -> None:
+    def stamp(self, messages: Messages, now: int) -> None:
         """Dates the tracks that start, or go on after a gap, with one of these messages."""
+        offsets, times = messages.offsets, messages.timestamps
         for head in self._running():
             if PENDING in (head.since, head.gap_until) and head.next_offset <= offsets[-1]:
-                time = time_of(int(np.searchsorted(offsets, head.next_offset)))
+                row = np.searchsorted(offsets, head.next_offset)
+                time = now if times is None or times[row] <= 0 else int(times[row])
                 head.since = time if head.since == PENDING else head.since
                 head.gap_until = time if head.gap_until == PENDING else head.gap_until
 

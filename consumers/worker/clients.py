@@ -61,7 +61,7 @@ class _ClientLog(logging.Logger):
             self._throttle.warn(args[0], f"Kafka: {args[-1]}")
 
 
-_CLIENT_LOG = _ClientLog()
+CLIENT_LOG = _ClientLog()
 _THROTTLE = Throttle()
 
 
@@ -90,7 +90,7 @@ def producer_properties(config: Config) -> dict[str, Any]:
 
 def create(client: Callable[[dict[str, Any]], T], properties: Mapping[str, Any]) -> T:
     try:
-        return client({**properties, "logger": _CLIENT_LOG})
+        return client({**properties, "logger": CLIENT_LOG})
     except KafkaException as error:
         raise UserError(f"kafka: {error.args[0].str()}") from None
     except (TypeError, ValueError) as error:

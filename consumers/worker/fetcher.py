@@ -1,15 +1,16 @@
 """Reads partitions from the offsets that their states name."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from confluent_kafka import Consumer, KafkaError, TopicPartition
+from confluent_kafka import KafkaError
 
 from consumers.config import Config
 from consumers.logs import log
 from consumers.state.checkpoint import Partition
 from consumers.worker import clients
-from consumers.worker.runs import Run, runs_of, split_events
+from consumers.worker.raw_consumer import RawConsumer
+from consumers.worker.runs import Run
 
 _MESSAGES_A_POLL = 4000
 _POLL_SECONDS = 0.05
@@ -17,7 +18,7 @@ _POLL_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class Poll:
-    runs: Iterable[Run]
+    runs: list[Run]
     ends: dict[Partition, int]  # reached after the runs
     out_of_range: set[Partition]  # stopped after the runs: Kafka does not hold their next offset
 
@@ -33,7 +34,7 @@ class Fetcher:
     def __init__(self, config: Config, group: str, parts: Collection[str]) -> None:
         """`parts` are as in `Decoder.parts`."""
         self._properties = clients.consumer_properties(config, group) | {"group.instance.id": None}
-        self._consumer = clients.create(Consumer, self._properties)
+        self._consumer = RawConsumer(self._properties)
         self._parts = parts
         self._topic_ids: dict[str, str | None] = {}
         self.started: set[Partition] = set()
@@ -43,37 +44,36 @@ class Fetcher:
         if self._topic_ids.get(partition.topic, topic_id) != topic_id:
             # The client keeps the old topic's leader epochs, and the new one would refuse them.
             self._consumer.close()
-            self._consumer = clients.create(Consumer, self._properties)
+            self._consumer = RawConsumer(self._properties)
             self._topic_ids, self.started = {}, set()
         self._topic_ids[partition.topic] = topic_id
         self.stop(partition)
-        with clients.explained(f"read {partition} from offset {offset}"):
-            self._consumer.incremental_assign([TopicPartition(*partition, offset)])
+        self._consumer.assign(partition, offset)
         self.started.add(partition)
 
     def stop(self, partition: Partition) -> None:
         """What was fetched ahead is thrown away."""
         if partition in self.started:
             self.started.remove(partition)
-            self._consumer.incremental_unassign([TopicPartition(*partition)])
+            self._consumer.unassign(partition)
 
     def poll(self) -> Poll:
-        messages, events = split_events(self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS))
-        poll = Poll(runs_of(messages, list(self._topic_ids), self._parts), {}, set())
-        for event in events:
-            partition, error = Partition(event.topic(), event.partition()), event.error()
-            if error.code() == KafkaError._PARTITION_EOF:
-                poll.ends[partition] = event.offset()
-            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-                log.warning("%s: %s", partition, error.str())
-                poll.out_of_range.add(partition)
+        poll = Poll([], {}, set())
+        for each in self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS, self._parts):
+            if isinstance(each, Run):
+                poll.runs.append(each)
+            elif each.error.code() == KafkaError._PARTITION_EOF:
+                poll.ends[each.partition] = each.offset
+            elif each.error.code() == KafkaError._AUTO_OFFSET_RESET:
+                log.warning("%s: %s", each.partition, each.error.str())
+                poll.out_of_range.add(each.partition)
             else:
-                clients.report(error)
+                clients.report(each.error)
         return poll
 
     def end_offset(self, partition: Partition) -> int:
         """As of the last fetch; negative before the first."""
-        return self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)[1]
+        return self._consumer.end_offset(partition)
 
     def close(self) -> None:
         self._consumer.close()

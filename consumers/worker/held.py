@@ -97,7 +97,7 @@ class Held:
         if self._position is None or not self.loaded:
             return
         messages, offsets = run.messages, run.messages.offsets
-        self.loaded.state.stamp(offsets, run.timestamp)
+        self.loaded.state.stamp(messages, clock.now())
         if offsets[0] < self._position or (offsets[1:] <= offsets[:-1]).any():  # sent twice
             before = np.maximum.accumulate(np.concatenate([[self._position - 1], offsets[:-1]]))
             messages = messages[np.flatnonzero(offsets > before)]

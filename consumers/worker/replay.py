@@ -5,16 +5,13 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 
 import numpy as np
-from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from consumers.config import Config
 from consumers.decode import Messages
 from consumers.errors import UnavailableError, UserError
 from consumers.state.checkpoint import Partition
-from consumers.worker import clients
-from consumers.worker.runs import runs_of, split_events
+from consumers.worker.fetcher import Fetcher
 
-_MESSAGES_A_POLL = 20_000
 _LONGEST_SILENCE = 30  # seconds
 
 
@@ -22,21 +19,19 @@ def replay(
     config: Config, group: str, partition: Partition, offsets: range, parts: Collection[str]
 ) -> Iterator[Messages]:
     """It never joins `group` or commits; the name is only for a broker that checks access."""
-    properties = clients.consumer_properties(config, group) | {"group.instance.id": None}
-    with closing(clients.create(Consumer, properties)) as consumer:
-        consumer.assign([TopicPartition(*partition, offsets.start)])
+    with closing(Fetcher(config, group, parts)) as fetcher:
+        fetcher.start(partition, offsets.start, None)
         position, heard_at = offsets.start, time.monotonic()
         while position < offsets.stop:
-            if consumed := consumer.consume(_MESSAGES_A_POLL, 0.05):
-                heard_at = time.monotonic()
-            elif time.monotonic() - heard_at > _LONGEST_SILENCE:
+            poll = fetcher.poll()
+            if poll.out_of_range:
+                raise UserError(f"Kafka no longer holds {partition} from offset {position:,}")
+            if time.monotonic() - heard_at > _LONGEST_SILENCE and not poll.runs:
                 raise UnavailableError(f"Kafka has sent nothing of {partition} for half a minute")
-            messages, events = split_events(consumed)
-            for run in runs_of(messages, [partition.topic], parts):
+            for run in poll.runs:
                 position = int(run.messages.offsets[-1]) + 1
                 if wanted := int(np.searchsorted(run.messages.offsets, offsets.stop)):
                     yield run.messages[:wanted]
-            for event in events:
-                if event.error().code() != KafkaError._PARTITION_EOF:
-                    raise UserError(f"cannot read {partition} again: {event.error().str()}")
-                position = offsets.stop
+                heard_at = time.monotonic()
+            if poll.ends:
+                return

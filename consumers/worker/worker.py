@@ -19,7 +19,7 @@ from consumers.state.faults import FaultLog
 from consumers.state.warm_up import warm_up
 from consumers.store.lease import RefusedError
 from consumers.store.store import Store
-from consumers.worker import outbox
+from consumers.worker import outbox, runs
 from consumers.worker.cluster import Cluster
 from consumers.worker.fetcher import Fetcher
 from consumers.worker.held import Held, Tools
@@ -80,6 +80,7 @@ class Worker:
 
     def _prepare(self, stop: threading.Event) -> None:
         self._watch.topics = self._cluster.connect(stop)
+        runs.warm_up()
         for stream, tools in self._tools.items():
             if stop.is_set():
                 return
