@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from synopses.sources import source_stamp
+
 Bytes: TypeAlias = NDArray[np.uint8]
 Flags: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
@@ -18,9 +20,13 @@ Integers: TypeAlias = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compiles a loop on first use and caches the machine code. Indexes are not checked."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        # numba looks at the loop's own file alone, though steps from others are compiled into it.
+        index._source_stamp = index._source_stamp, source_stamp(function.__module__)
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

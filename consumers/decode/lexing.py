@@ -1,12 +1,9 @@
 """The steps by which kernels move through bytes. None reads past `end`, except to look ahead."""
 
-from typing import cast
-
-import numba
 import numpy as np
 
 from consumers.decode.vectors import BLOCK, plain_in_block
-from synopses.compiled import Bytes, F, inline
+from synopses.compiled import Bytes, F, inline, kernel
 
 FAILED = -1  # in place of a position
 
@@ -16,7 +13,7 @@ PLUS, MINUS, POINT, COMMA, COLON, ZERO = b"+-.,:0"
 
 def bare_kernel(function: F) -> F:
     """A kernel that cannot allocate, and so counts no references as it hands arrays around."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return kernel(function, _nrt=False)
 
 
 @inline
