@@ -12,14 +12,15 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import NUMBER
-from synopses.compiled import Floats, Hashes, kernel
+from synopses.compiled import Floats, kernel
 from synopses.exact import Ranks
 from synopses.keys import key_text
+from synopses.quantiles.buckets import NO_COUNTS, NO_KEYS, BucketKeys, count_keys, merged, rises
 from synopses.quantiles.measures import DEFAULT_QS, QUANTILE
 from synopses.ranks import parse_q, rank
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
-from synopses.tally import UNWEIGHTED, Tally, load_counters, save_counters
+from synopses.tally import load_counters, save_counters
 from synopses.whole import whole
 
 # Keys rise with the values: bucket i of either sign is _ZERO ± (_ONE + i), and _ZERO ± 1 hold
@@ -61,34 +62,30 @@ class DDSketch(Synopsis):
         epsilon = self.settings.epsilon
         self._log_gamma = 2 * math.atanh(epsilon) - 10 * _ROUNDING
         self._most: int = self.settings.max_buckets or math.ceil(40 / epsilon)
-        self._buckets = Tally()
+        self._keys, self._counts = NO_KEYS, NO_COUNTS
         self._least, self._greatest = math.inf, -math.inf
 
     def _update(self, numbers: Floats) -> None:
-        keys, self._least, self._greatest = _keys(
-            numbers, 1 / self._log_gamma, self._least, self._greatest
+        self._keys, self._counts, self._least, self._greatest = _count(
+            self._keys, self._counts, self._least, self._greatest, numbers, 1 / self._log_gamma
         )
-        while (taken := self._buckets.add(keys, UNWEIGHTED, 2 * self._most)) < len(keys):
+        if len(self._keys) > 2 * self._most:
             self._folded()
-            keys = keys[taken:]
 
-    def _folded(self) -> tuple[Hashes, Floats]:
+    def _folded(self) -> tuple[BucketKeys, Floats]:
         """The keys and counts under the cap. What is folded once stays so, however late it is."""
-        keys, counts = self._buckets.sorted()
-        if len(keys) <= self._most:
-            return keys, counts
-        signed = keys.astype(np.int64) - _ZERO
-        small = np.argsort(np.abs(signed), kind="stable")[: -self._most]
-        keys[small] = _ZERO + np.sign(signed[small])
-        self._buckets = Tally()
-        self._buckets.add(keys, counts)
-        return self._buckets.sorted()
+        if len(self._keys) > self._most:
+            signed = self._keys.astype(np.int64) - _ZERO
+            small = np.argsort(np.abs(signed), kind="stable")[: -self._most]
+            self._keys[small] = _ZERO + np.sign(signed[small])
+            self._keys, self._counts = merged(self._keys, self._counts, NO_KEYS, NO_COUNTS)
+        return self._keys, self._counts
 
     def _merge(self, other: Self) -> None:
-        self._buckets.merge(other._buckets)
+        self._keys, self._counts = merged(self._keys, self._counts, other._keys, other._counts)
         self._least = min(self._least, other._least)
         self._greatest = max(self._greatest, other._greatest)
-        if self._buckets.size > 2 * self._most:
+        if len(self._keys) > 2 * self._most:
             self._folded()
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
@@ -110,7 +107,7 @@ class DDSketch(Synopsis):
             else:
                 yield self._bucket(keys, int(passed[:-1].searchsorted(wanted, "right")), labels)
 
-    def _bucket(self, keys: Hashes, place: int, labels: dict[str, str]) -> Answer:
+    def _bucket(self, keys: BucketKeys, place: int, labels: dict[str, str]) -> Answer:
         signed, note = int(keys[place]) - _ZERO, None
         if abs(signed) == 1:
             sizes = np.abs(keys.astype(np.int64) - _ZERO)
@@ -138,16 +135,17 @@ class DDSketch(Synopsis):
         return Ranks(answers)
 
     def memory(self, key_bytes: int = 32) -> int:
-        return Tally.memory(2 * self._most)
+        return 12 * 2 * self._most
 
     def _save(self) -> Iterable[Part]:
         keys, counts = self._folded()
-        return self._least, self._greatest, keys.astype(np.uint32), *save_counters(counts)
+        return self._least, self._greatest, keys, *save_counters(counts)
 
     def _load(self, parts: Parts) -> None:
         self._least, self._greatest = parts.number(), parts.number()
-        keys = parts.array(np.uint32).astype(np.uint64)
-        self._buckets = Tally.of(keys, load_counters(parts, 1, self.events))
+        self._keys = keys = parts.array(np.uint32)
+        self._counts = load_counters(parts, 1, self.events, len(keys))
+        require(rises(keys), "buckets in order")
         require(len(keys) <= self._most + 3, "no more buckets than the cap")
         if self.events:
             require(len(keys), "a bucket")
@@ -161,13 +159,14 @@ def _exp(power: float) -> float:
 
 
 @kernel
-def _keys(
-    numbers: Floats, scale: float, least: float, greatest: float
-) -> tuple[Hashes, float, float]:
-    keys = np.empty(len(numbers), np.uint64)
+def _count(
+    keys: BucketKeys, counts: Floats, least: float, greatest: float, numbers: Floats, scale: float
+) -> tuple[BucketKeys, Floats, float, float]:
+    batch = np.empty(len(numbers), np.uint32)
     for row in range(len(numbers)):
         number = numbers[row] + 0.0  # −0 + 0 is 0
         size = _ONE + math.ceil(math.log(abs(number)) * scale) if number else 0
-        keys[row] = _ZERO + size if number > 0 else _ZERO - size
+        batch[row] = _ZERO + size if number > 0 else _ZERO - size
         least, greatest = min(least, number), max(greatest, number)
-    return keys, least, greatest
+    keys, counts = count_keys(keys, counts, batch)
+    return keys, counts, least, greatest
