@@ -93,7 +93,7 @@ def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Intege
 
 @inline
 def _from_epoch(digits: int, exponent: int, unit: int) -> tuple[int, Reason]:
-    size = 0
+    size = 12 if abs(digits) >= 10**12 else 0
     while size < len(_POWERS) and abs(digits) >= _POWERS[size]:
         size += 1
     if unit == _BY_SIZE:  # 10¹¹ is the year 5138 in seconds, and 1973 in milliseconds

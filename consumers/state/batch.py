@@ -1,6 +1,8 @@
 """Decoded messages of one partition, and what each synopsis gets of them."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from synopses.hashing import draws
 FILTERED = "filtered"
 MISSING = "missing"
 
+K = TypeVar("K")
+T = TypeVar("T")
+
 
 class Batch:
     """Some rows of a table: all, or those flagged in `included`.
@@ -28,17 +33,15 @@ class Batch:
         self.origin = origin
         self.now = now
         self.included = np.ones(len(table), np.bool_) if included is None else included
-        self._feeds: dict[SynopsisConfig, Feed] = {}
-        self._later: dict[int, Batch] = {}
+        self._shared: dict[object, object] = {}
 
     def since(self, offset: int) -> "Batch":
         """The rows from `offset` on."""
-        if offset <= self.table.offsets[0]:
-            return self
-        if offset not in self._later:
-            included = self.included & (self.table.offsets >= offset)
-            self._later[offset] = Batch(self.table, self.origin, self.now, included)
-        return self._later[offset]
+        return self if offset <= self.table.offsets[0] else self.shared(Batch._since, offset)
+
+    def _since(self, offset: int) -> "Batch":
+        included = self.included & (self.table.offsets >= offset)
+        return Batch(self.table, self.origin, self.now, included)
 
     def before(self, offset: int) -> "Batch":
         if offset > self.table.offsets[-1]:
@@ -53,11 +56,14 @@ class Batch:
             accepted[rows] = False
         return accepted
 
+    def shared(self, make: Callable[["Batch", K], T], key: K) -> T:
+        """`make(self, key)`, worked out once however many tracks ask."""
+        if (make, key) not in self._shared:
+            self._shared[make, key] = make(self, key)
+        return cast(T, self._shared[make, key])
+
     def feed(self, synopsis: SynopsisConfig) -> "Feed":
-        """Made once, however many tracks the synopsis has."""
-        if synopsis not in self._feeds:
-            self._feeds[synopsis] = Feed(self, synopsis)
-        return self._feeds[synopsis]
+        return self.shared(Feed, synopsis)
 
 
 class Feed:

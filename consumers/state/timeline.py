@@ -1,6 +1,8 @@
 """Sorts a batch's events into the steps of a track, by their own time."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,13 +19,22 @@ MISSING_TIME = "missing_time"
 _BEGINNING = -(2**62)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Placement:
-    """The outcome: the events of each step that is still kept, and why others count in none."""
+    """The events of each step that is still kept, and why others count in none."""
 
     oldest_step: int | None
-    portions: dict[int, Portion] = field(default_factory=dict)
-    skipped: dict[str, int] = field(default_factory=dict)
+    portions: dict[int, Portion]
+    skipped: dict[str, int]
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """A placement for all accepted rows, which synopses share. None stands for every row."""
+
+    oldest_step: int | None
+    steps: Mapping[int, Integers | None]
+    skipped: dict[str, Flags]
 
 
 @dataclass(frozen=True)
@@ -39,43 +50,53 @@ class Timeline:
     max_future: int
 
     def place(self, batch: Batch, feed: Feed, oldest_step: int | None) -> Placement:
-        values = batch.table.times()
-        times: Integers = np.asarray(values.column)
-        faults = {
-            MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()
+        schedule = batch.shared(_schedule, (self, oldest_step))
+        portions = {
+            step: feed.everything if rows is None else feed.everything.only(rows[feed.taken[rows]])
+            for step, rows in schedule.steps.items()
         }
-        first, last = int(times.min()), int(times.max())
-        before = _BEGINNING if oldest_step is None else oldest_step
+        skipped = {
+            reason: int(np.count_nonzero(rows & feed.taken))
+            for reason, rows in schedule.skipped.items()
+        }
+        return Placement(
+            schedule.oldest_step,
+            {step: portion for step, portion in portions.items() if portion},
+            {reason: count for reason, count in skipped.items() if count},
+        )
 
-        step = self.steps.at(last)
-        in_one_step = not faults and last <= batch.now and self.steps.at(first) == step >= before
-        if in_one_step and batch.accepted.any():  # as nearly every batch of a live topic is
-            portions = {step: feed.everything} if feed.everything else {}
-            return Placement(max(before, step - self.keep + 1), portions)
 
-        timed = batch.accepted
-        placement = Placement(oldest_step)
+def _schedule(batch: Batch, track: tuple[Timeline, int | None]) -> _Schedule:
+    timeline, oldest_step = track
+    values = batch.table.times()
+    times: Integers = np.asarray(values.column)
+    skipped = {MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()}
+    timed = batch.accepted
+    for rows in skipped.values():
+        timed = timed & ~rows
+    if not timed.any():
+        return _Schedule(oldest_step, {}, skipped)
 
-        def skip(reason: str, rows: Flags) -> None:
-            if count := int(np.count_nonzero(rows & timed & feed.taken)):
-                placement.skipped[reason] = count
+    before = _BEGINNING if oldest_step is None else oldest_step
+    valid = times if timed.all() else times[timed]
+    first, last = int(valid.min()), int(valid.max())
+    step = timeline.steps.at(last)
+    if last <= batch.now and timeline.steps.at(first) == step >= before:
+        # As nearly every batch of a live topic is.
+        only = np.flatnonzero(timed) if skipped else None
+        return _Schedule(max(before, step - timeline.keep + 1), {step: only}, skipped)
 
-        for reason, rows in (*faults.items(), (FUTURE, times > batch.now + self.max_future)):
-            skip(reason, rows)
-            timed = timed & ~rows
-        if not timed.any():
-            return placement
+    skipped[FUTURE] = timed & (times > batch.now + timeline.max_future)
+    timed = timed & ~skipped[FUTURE]
+    if not timed.any():
+        return _Schedule(oldest_step, {}, skipped)
+    steps = timeline.steps.of(times)
+    passed = np.where(timed, np.minimum(steps, timeline.steps.at(batch.now)), _BEGINNING)
+    oldest = np.maximum(np.maximum.accumulate(passed) - timeline.keep + 1, before)
+    skipped[LATE] = timed & (steps < oldest)
 
-        steps = self.steps.of(times)
-        passed = np.where(timed, np.minimum(steps, self.steps.at(batch.now)), _BEGINNING)
-        oldest = np.maximum(np.maximum.accumulate(passed) - self.keep + 1, before)
-        skip(LATE, steps < oldest)
-        placement.oldest_step = int(oldest[-1])
-
-        # Events that came in time for a step that has expired since would leave no trace.
-        kept = np.flatnonzero(timed & feed.taken & (steps >= placement.oldest_step))
-        by_step = group_rows((steps << 1).view(np.uint64), kept)
-        for start, end in zip(by_step.edges, by_step.edges[1:], strict=False):
-            members = by_step.rows[start:end]
-            placement.portions[int(steps[members[0]])] = feed.everything.only(members)
-        return placement
+    # Events that came in time for a step that has expired since would leave no trace.
+    kept = np.flatnonzero(timed & (steps >= oldest[-1]))
+    by_step = group_rows((steps << 1).view(np.uint64), kept)
+    members = [by_step.rows[start:end] for start, end in pairwise(by_step.edges)]
+    return _Schedule(int(oldest[-1]), {int(steps[rows[0]]): rows for rows in members}, skipped)

@@ -46,7 +46,7 @@ class Track:
         if self._timeline:
             placement = self._timeline.place(batch, feed, self.head.oldest_step)
         else:
-            placement = Placement(None, {0: feed.everything} if feed.everything else {})
+            placement = Placement(None, {0: feed.everything} if feed.everything else {}, {})
         self.head.next_offset = end
         if feed.skipped or placement.skipped:
             skipped = Counter(self.head.skipped) + Counter(feed.skipped | placement.skipped)
