@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 COMPILED := confluent-kafka,llvmlite,msgspec,numba,numpy,pyarrow,pydantic-core
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint bench accuracy chaos soak dashboards installs
+.PHONY: help demo test lint bench accuracy chaos scale soak dashboards installs
 
 help: ## List the targets; ARGS="..." reaches the program that a target runs
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -30,6 +30,9 @@ accuracy: $(VENV)/.dev ## Plot measured error against memory
 
 chaos: $(VENV)/.dev ## Compare a run under random faults with a quiet one
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+scale: $(VENV)/.dev ## Measure state and the server as partitions, groups and steps grow
+	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 soak: $(VENV)/.dev ## Watch memory while windows turn over
 	$(BIN)/python -m benchmarks.soak $(ARGS)
