@@ -24,9 +24,9 @@ _COMMON = {
 _CONSUMER = {
     "max.poll.interval.ms": "60000",
     "fetch.wait.max.ms": "100",
-    "fetch.queue.backoff.ms": "10",  # the default second would leave a fast worker idle
-    "queued.max.messages.kbytes": "32768",
-    "fetch.max.bytes": "16777216",
+    "fetch.queue.backoff.ms": "2",  # the default second would leave a fast worker idle
+    "queued.max.messages.kbytes": "16384",
+    "fetch.max.bytes": "4194304",
     "enable.auto.offset.store": "false",
 }
 _SESSION_MS = 10_000

@@ -13,7 +13,7 @@ from consumers.worker.raw_consumer import RawConsumer
 from consumers.worker.runs import Run
 
 _MESSAGES_A_POLL = 4000
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from consumers.worker.runs import Run
 
 # Messages gather until there are enough to outweigh the cost of calling each live synopsis.
 _FEWEST_ROWS = 8000
-_ROWS_A_SYNOPSIS = 200
+_ROWS_A_SYNOPSIS = 100
 
 
 @dataclass(frozen=True)
@@ -112,9 +112,9 @@ class Held:
         if self._position is not None:
             self._position = max(self._position, end)
 
-    @property
-    def has_enough(self) -> bool:
-        return self._rows >= self._enough
+    def is_ready(self, is_idle: bool) -> bool:
+        """With nothing else to do, any message is worth applying."""
+        return self._rows >= (1 if is_idle else self._enough)
 
     def apply(self) -> None:
         """Decodes what has gathered, forwards it, and updates the state."""

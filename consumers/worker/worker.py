@@ -72,8 +72,8 @@ class Worker:
             while not stop.is_set():
                 self.health.beat()
                 self._follow_group()
-                self._consume()
-                self._decode_and_update()
+                is_idle = not self._consume()
+                self._decode_and_update(is_idle)
                 self._checkpoint()
                 self._report()
             self._release(list(self._held), lost=False)
@@ -107,7 +107,8 @@ class Worker:
                 if stream := self._config.stream_of(partition.topic):
                     self._held[partition] = Held(partition, self._tools[stream])
 
-    def _consume(self) -> None:
+    def _consume(self) -> bool:
+        """Whether any message came."""
         poll = self._fetcher.poll()
         for run in poll.runs:
             if not self._has_read:
@@ -120,9 +121,10 @@ class Worker:
             with self._attempt(held := self._held[partition]):
                 self._save(held, {})
                 held.drop()  # the next claim finds out what became of the log
+        return bool(poll.runs)
 
-    def _decode_and_update(self) -> None:
-        ready = [held for held in self._held.values() if held.has_enough]
+    def _decode_and_update(self, is_idle: bool) -> None:
+        ready = [held for held in self._held.values() if held.is_ready(is_idle)]
         size = attrgetter("gathered_bytes")
         if not ready and sum(map(size, self._held.values())) > _MOST_GATHERED_BYTES:
             ready = [max(self._held.values(), key=size)]
