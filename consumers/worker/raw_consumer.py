@@ -17,10 +17,12 @@ from synopses.keys import key_text
 _WARNING = 4  # syslog's level; the more severe are lower
 
 
-@rd.Logger
 def _log(_client: int, level: int, facility: bytes, text: bytes) -> None:
     severity = logging.WARNING if level <= _WARNING else logging.DEBUG
     CLIENT_LOG.log(severity, "", key_text(facility), key_text(text))
+
+
+_LOGGER = rd.Logger(_log)
 
 
 class RawConsumer:
@@ -29,7 +31,7 @@ class RawConsumer:
     def __init__(self, properties: Mapping[str, object]) -> None:
         """Raises UserError for a property that librdkafka refuses. None leaves one unset."""
         why, conf = ctypes.create_string_buffer(512), rd.conf_new()
-        rd.conf_set_log_cb(conf, _log)
+        rd.conf_set_log_cb(conf, _LOGGER)
         settings = {**properties, "log.queue": True}  # logs arrive inside `consume`
         accepted = all(
             rd.conf_set(conf, name.encode(), key_text(value).encode(), why, len(why)) == 0
