@@ -5,8 +5,13 @@ import re
 from urllib.parse import quote, unquote
 
 _SHORTEST = 4  # masking shorter ones would garble ordinary words
+_ENDINGS = r"(password|passphrase|secret|token|key\.pem|user\.info|(jaas|oauthbearer)\.config)$"
 
 _hidden: set[str] = set()
+
+
+def is_secret(key: str) -> bool:
+    return bool(re.search(_ENDINGS, key))
 
 
 def hide(secret: str) -> None:

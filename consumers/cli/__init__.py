@@ -9,7 +9,7 @@ from consumers.secrets import redact
 
 
 def main() -> None:
-    """A user's mistake exits 2 with its cause, and no traceback."""
+    """Shows a UserError as one line, and exits 2."""
     try:
         app(prog_name="synopses")
     except UserError as error:

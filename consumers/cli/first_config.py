@@ -7,8 +7,8 @@ from pathlib import PurePath
 
 from consumers.config.decoding import Decoding
 from consumers.decode.survey import Field, Survey, words
+from consumers.secrets import is_secret
 
-_SECRET = re.compile(r"(password|secret|token|key\.pem|jaas\.config)$")
 _PLAIN = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z_][\w.-]*", re.ASCII)
 _MAX_OF_A_ROLE = 4
 _SYNOPSES = {
@@ -38,7 +38,7 @@ def with_references(
     shown, variables = {}, {}
     for key, value in given.items():
         shown[key] = scalar(value)
-        if _SECRET.search(key) or (key == "schema_registry" and "@" in value):
+        if is_secret(key) or (key == "schema_registry" and "@" in value):
             variable = words(key).upper()
             shown[key], variables[variable] = f"${{{variable}}}", value
     return shown, variables
@@ -57,7 +57,7 @@ def first_config(source: str, found: Survey, settings: dict[str, str]) -> str:
         "kafka:  # any librdkafka property; `scan` and `check` need none",
         *(f"  {scalar(key)}: {value}" for key, value in kafka.items()),
         *([] if kafka else ["  bootstrap.servers: ${KAFKA:-localhost:9092}"]),
-        "# redis: redis://localhost:6379/0  # left out: an embedded store in a local folder",
+        "# redis: redis://localhost:6379/0  # without it, state is kept beside this file",
         "streams:",
         f"  - topic: {scalar(source if kafka else name)}",
         *(f"    {line}" for line in _stream_keys(found.decoding, settings)),
@@ -94,7 +94,7 @@ def _stream_keys(decoding: Decoding, settings: dict[str, str]) -> Iterator[str]:
             text = scalar(value) if isinstance(value, str) else f"[{', '.join(map(scalar, value))}]"
             yield f"{key}: {text}  # {comment}"
     if not decoding.time:
-        yield "# time: FIELD  # left out: the Kafka timestamp; `time_format` takes strptime codes"
+        yield "# time: FIELD  # without it, events are dated by Kafka"
 
 
 def _synopses(found: Survey, timed: bool) -> Iterator[str]:

@@ -13,9 +13,6 @@ from consumers.config.stream import build_stream, checked_duration
 from synopses.keys import key_text
 
 _REDIS_URL = re.compile(r"(rediss?(\+cluster|\+sentinel)?|unix)://.+")
-_SECRET_KEY = re.compile(
-    r"(password|passphrase|secret|token|key\.pem|user\.info|(jaas|oauthbearer)\.config)$"
-)
 
 # Exactly-once counting rests on these Kafka properties, so a config may only repeat them.
 FIXED_PROPERTIES = {"enable.auto.commit": "false", "enable.partition.eof": "true"}
@@ -32,6 +29,8 @@ def load(path: Path | str) -> Config:
         root["name"].fail('name is up to 100 letters, digits, ".", "_" and "-"')
     if keys.redis and not _REDIS_URL.fullmatch(keys.redis):
         root["redis"].fail("redis must be a URL such as redis://localhost:6379/0")
+    if keys.api_token == "":
+        root["api_token"].fail("api_token is empty; give it a value, or leave the key out")
     nodes = root["streams"].each()
     streams = tuple(build_stream(node, keys.confidence) for node in nodes)
     _check_together(nodes, streams, needs_topics=bool(keys.kafka))
@@ -44,7 +43,7 @@ def load(path: Path | str) -> Config:
         stop_at_gap=keys.on_gap == "stop",
         max_series=keys.max_series,
         max_label_length=keys.max_label_length,
-        api_token=keys.api_token or None,
+        api_token=keys.api_token,
         streams=streams,
     )
 
@@ -57,7 +56,7 @@ def _hide_secrets(value: object, key: str = "") -> None:
     elif isinstance(value, list):
         for each in value:
             _hide_secrets(each, key)
-    elif _SECRET_KEY.search(key):
+    elif secrets.is_secret(key):
         secrets.hide("" if value is None else str(value))
     elif isinstance(value, str):
         for pattern in (r"://[^:@]*:(.*)@", r"password=([^&]*)"):

@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from consumers.config.keys import FilterKeys, StreamKeys
+from consumers.config.paths import parse_path
 from consumers.config.where import Condition
 from consumers.config.windows import Steps, Window
 from synopses import Synopsis
@@ -51,15 +52,20 @@ class SynopsisConfig:
 
     def _fingerprint(self, steps: Steps | None) -> str:
         """Covers all that shapes the state. Checkpoints are found by it, so it may never change."""
+        time, *reading = self.clock
         shape = {
             "kind": [self.prototype.kind, self.prototype.algorithm],
             "settings": {k: v for k, v in self.prototype.shape().items() if v is not None},
-            "fields": self.fields,
-            "by": list(self.by.values()),
+            "fields": [list(map(_spelled, paths)) for paths in self.fields],
+            "by": list(map(_spelled, self.by.values())),
             "where": self.where,
-            "steps": steps and [str(steps.length), steps.zone, *self.clock],
+            "steps": steps and [str(steps.length), steps.zone, time and _spelled(time), *reading],
         }
         return hashlib.sha256(msgspec.json.encode(shape, order="sorted")).hexdigest()[:12]
+
+
+def _spelled(path: str) -> str:
+    return str(parse_path(path))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from msgspec.structs import asdict
 from prometheus_client import Metric
 
+from consumers.clock import parse_time
 from consumers.config import Config
 from consumers.state.coverage import Snapshot
 from consumers.state.report import OVERFLOW, Report
@@ -71,9 +72,9 @@ def health_families(
         ),
         (
             "partitions",
-            "Partitions that a whole answer needs.",
+            "Partitions that need a worker.",
             "topic",
-            dict(Counter((key.topic,) for key in (*heads, *unusable))),
+            dict(Counter((key.topic,) for key in {*heads, *unusable} - snapshot.retired)),
         ),
         (
             "unusable_partitions",
@@ -101,6 +102,16 @@ def health_families(
             "When state was last found lost or damaged, and rebuilt from Kafka.",
             "topic partition",
             {key: head.lost_at / 1000 for key, head in heads.items() if head.lost_at},
+        ),
+        (
+            "since_timestamp_seconds",
+            "From when a synopsis that started late has every event of the window.",
+            "synopsis window",
+            {
+                (row.synopsis, row.window): parse_time(row.since, None) / 1000
+                for row in report.answers
+                if row.since
+            },
         ),
         (
             "failed_partitions",

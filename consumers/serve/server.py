@@ -144,20 +144,20 @@ class Server:
         if len(asked) > MAX_QUESTIONS:
             raise UserError(f"one request may ask {MAX_QUESTIONS} questions, not {len(asked)}")
         selection = select(self.config.synopses, name, asked)
-        extra = {
-            each.name: len(all_asked) - len(each.questions) for each, all_asked in selection.items()
-        }
-        size = sum(
-            extra.get(row.synopsis, 0) for row in view.report.answers if row.measure == "events"
-        )
-        if size > MAX_ASKED_ANSWERS:
-            raise UserError(
-                f"that is {size:,} answers, and one request may ask for {MAX_ASKED_ANSWERS:,}"
-            )
         moment = view.at if at is None else clock.parse_time(at, self.config.timezone)
         if not self._merging.acquire(timeout=_LONGEST_WAIT):
             raise UnavailableError("the server is busy; try again")
         try:
-            return Answerer(self.config, view.snapshot, moment, view.answerer).report(selection)
+            answerer = Answerer(self.config, view.snapshot, moment, view.answerer)
+            size = sum(
+                extra * len(answerer.section(synopsis, window).groups())
+                for synopsis, questions in selection.items()
+                if (extra := len(questions) - len(synopsis.questions))
+                for window in synopsis.windows
+            )
+            if size > MAX_ASKED_ANSWERS:
+                limit = f"one request may ask for {MAX_ASKED_ANSWERS:,}"
+                raise UserError(f"that is {size:,} answers, and {limit}")
+            return answerer.report(selection)
         finally:
             self._merging.release()

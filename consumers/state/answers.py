@@ -16,6 +16,7 @@ from consumers.state.merge import Merged, Merger
 from consumers.state.report import OVERFLOW, Items, Report, Row, Skipped, group_label, iso, plain
 from synopses import Answer, Synopsis
 from synopses.answer import EVENTS
+from synopses.keys import key_text
 
 _OVERFLOWED = "incomplete: some events of this group may be in the overflow group; raise max_groups"
 _RECREATED = "the topic was deleted and made anew; what was unread then is not counted"
@@ -92,7 +93,7 @@ class Section:
         return {
             **self._scope,
             "measure": answer.measure,
-            "labels": self.labels(group) | answer.labels,
+            "labels": self.labels(group) | {k: key_text(v) for k, v in answer.labels.items()},
             "value": plain(answer.value),
             "lower": plain(answer.lower),
             "upper": plain(answer.upper),

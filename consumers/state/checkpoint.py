@@ -16,7 +16,6 @@ from synopses import DamagedError, Synopsis, serial
 
 HEAD_MAGIC = b"SYNH"
 NAME_BYTES = 12
-PENDING = 2**62  # a time that the next message will tell; until then, later than any
 
 _CODEC = pa.Codec("zstd", compression_level=1)
 
@@ -45,8 +44,9 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
     oldest_step: int | None = None  # earlier ones have expired
     skipped: dict[str, int] = {}  # events by reason
     since: int | None = None  # None if it has counted from the partition's first message
+    awaits_first: bool = False  # `since` is when it was added, until its first message comes
     gap: int = 0  # offsets that Kafka deleted before they were read
-    gap_until: int | None = None  # the time of the first message after the latest gap
+    gap_until: int | None = None  # when the latest gap was found: no lost event is later
     failure: str | None = None
 
     def page_names(self) -> Iterator[bytes]:

@@ -54,7 +54,9 @@ def _cap(merged: Merged, max_groups: int) -> Merged:
     if len(named) <= max_groups:
         return merged
     named.sort(key=lambda group: (-merged.groups[group].events, group))
-    kept = Merged({group: merged.groups[group] for group in named[:max_groups]}, merged.whole)
+    busiest = frozenset(named[:max_groups])
+    whole = busiest if merged.whole is None else busiest & merged.whole
+    kept = Merged({group: merged.groups[group] for group in named[:max_groups]}, whole)
     pooled = (Merged({None: each}) for key, each in merged.groups.items() if key not in kept.groups)
     return combine([kept, *pooled])
 

@@ -3,10 +3,11 @@
 import numpy as np
 from msgspec.structs import replace
 
+from consumers import clock
 from consumers.config import StreamConfig, TrackConfig
 from consumers.decode import Messages, Table
 from consumers.state.batch import Batch
-from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
+from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
 from consumers.state.track import Track
 from synopses import Keys
 from synopses.compiled import Flags
@@ -48,9 +49,12 @@ class PartitionState:
         head = self.head
         offset = min(earliest, head.next_offset) if config.synopsis.backfill else head.next_offset
         whole = offset <= head.first_offset and not head.recreated
-        if whole and (config.synopsis.backfill or self.stream.keys.start == "earliest"):
+        from_start = config.synopsis.backfill or self.stream.keys.start == "earliest" or not offset
+        if whole and from_start:
             return TrackHead(first_offset=offset, next_offset=offset)
-        return TrackHead(first_offset=offset, next_offset=offset, since=PENDING)
+        return TrackHead(
+            first_offset=offset, next_offset=offset, since=clock.now(), awaits_first=True
+        )
 
     def _running(self) -> list[TrackHead]:
         return [track.head for track in self.tracks if not track.head.failure]
@@ -86,18 +90,17 @@ class PartitionState:
         for head in self._running():
             if head.next_offset < offset:
                 head.gap += offset - head.next_offset
-                head.gap_until = PENDING
+                head.gap_until = clock.now()
         self.advance(offset)
 
-    def stamp(self, messages: Messages, now: int) -> None:
-        """Dates the tracks that start, or go on after a gap, with one of these messages."""
+    def stamp(self, messages: Messages) -> None:
+        """Dates the tracks whose first message is among these, and older than they are."""
         offsets, times = messages.offsets, messages.timestamps
         for head in self._running():
-            if PENDING in (head.since, head.gap_until) and head.next_offset <= offsets[-1]:
-                row = np.searchsorted(offsets, head.next_offset)
-                time = now if times is None or times[row] <= 0 else int(times[row])
-                head.since = time if head.since == PENDING else head.since
-                head.gap_until = time if head.gap_until == PENDING else head.gap_until
+            if head.awaits_first and head.next_offset <= offsets[-1]:
+                time = -1 if times is None else int(times[offsets.searchsorted(head.next_offset)])
+                head.since = time if 0 < time < (head.since or 0) else head.since
+                head.awaits_first = False
 
     def checkpoint(self) -> Checkpoint:
         tracks = self.head.tracks | {track.config.id: track.checkpoint() for track in self.tracks}

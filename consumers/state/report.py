@@ -1,6 +1,7 @@
 """The shape in which `query`, `scan` and the API give answers."""
 
 import math
+from numbers import Integral
 from typing import Any
 
 import msgspec
@@ -88,6 +89,7 @@ def iso(time: int) -> str:
 
 
 def plain(number: Any) -> int | float | None:
-    """A Python number, whatever a plug-in gave; None for NaN."""
-    number = number.item() if hasattr(number, "item") else number
-    return None if number is None or (isinstance(number, float) and math.isnan(number)) else number
+    """A Python number, whatever a plug-in gave; None for NaN. Raises TypeError."""
+    if number is None or isinstance(number, Integral):
+        return None if number is None else int(number)
+    return None if math.isnan(number) else float(number)

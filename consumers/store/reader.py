@@ -53,12 +53,13 @@ class Reader:
             partition: self._current(partition, version)
             for partition, version in zip(partitions, versions, strict=True)
         }
-        self._reset = reset
-        if found != self.partitions:
+        self._reset, retired = reset, self._store.retired()
+        if found != self.partitions or retired != self._snapshot.retired:
             self.partitions = found
             self._snapshot = Snapshot(
                 {key: stored.checkpoint for key, stored in found.items() if stored.checkpoint},
                 {key: stored.problem for key, stored in found.items() if stored.problem},
+                retired,
             )
         return self._snapshot
 

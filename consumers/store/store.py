@@ -4,6 +4,7 @@
 |------------------------------|------------|----------------------------------------------|
 | `NAME:{TOPIC:PARTITION}`     | hash       | `owner`, `sequence`, `head`, and the pages   |
 | `NAME:topics`                | sorted set | each topic, scored with its partition count  |
+| `NAME:retired`               | string     | those partitions that Kafka no longer has    |
 | `NAME:starts`                | hash       | the end offsets that `start: latest` meant   |
 | `NAME:reset`                 | string     | for a day, a mark of the latest whole reset  |
 """
@@ -124,6 +125,18 @@ class Store:
             with self.redis() as client:
                 client.zadd(f"{self._name}:topics", news, gt=True)
 
+    def retired(self) -> frozenset[Partition]:
+        with suppress(WrongTypeError, msgspec.DecodeError), self.redis() as client:
+            listed = client.get(f"{self._name}:retired") or b"[]"
+            return msgspec.json.decode(listed, type=frozenset[Partition])
+        return frozenset()
+
+    def retire(self, partitions: frozenset[Partition]) -> None:
+        """Their state still counts, but readers expect no more of them."""
+        if partitions != self.retired():
+            with self.redis() as client:
+                client.set(f"{self._name}:retired", msgspec.json.encode(sorted(partitions)))
+
     def starts(self, source: str, find: Callable[[str], EndOffsets]) -> EndOffsets:
         """Where a topic or pattern ended when the first worker looked."""
         try:
@@ -147,7 +160,7 @@ class Store:
     def forget(self, with_starts: bool) -> None:
         """Tells readers to expect no partition until a worker announces it again."""
         with self.redis() as client:
-            for name in ("topics", "starts") if with_starts else ("topics",):
+            for name in ["topics", "retired", *(["starts"] if with_starts else [])]:
                 client.delete(f"{self._name}:{name}")
             client.set(f"{self._name}:reset", uuid.uuid4().hex, ex=_RESET_MARK_SECONDS)
 

@@ -41,7 +41,12 @@ _PRODUCER = {
 }
 
 # The client would try again for ever, and the worker would look well while it reads nothing.
-_HOPELESS = (KafkaError._FATAL, KafkaError.INVALID_SESSION_TIMEOUT)
+_HOPELESS = (
+    KafkaError._FATAL,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL,
+)
 _POSITIONS = (KafkaError._PARTITION_EOF, KafkaError._AUTO_OFFSET_RESET)
 
 
@@ -75,6 +80,9 @@ def common_properties(config: Config) -> dict[str, Any]:
 
 def consumer_properties(config: Config, group: str) -> dict[str, Any]:
     properties = _CONSUMER | common_properties(config) | FIXED_PROPERTIES
+    largest = properties.get("message.max.bytes", "")
+    if largest.isdigit() and "fetch.max.bytes" not in config.kafka:  # which may not be less
+        properties["fetch.max.bytes"] = max(largest, _CONSUMER["fetch.max.bytes"], key=int)
     if properties.get("group.protocol") != "consumer":  # which leaves these to the broker
         session = min(_SESSION_MS, int(float(properties["max.poll.interval.ms"])))
         properties.setdefault("session.timeout.ms", str(session))

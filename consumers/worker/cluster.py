@@ -105,7 +105,10 @@ class Cluster:
         if error and error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             return None
         with clients.explained(f'look up the topic "{topic}"'):
-            return str(reply.result().topic_id)
+            found = reply.result().topic_id
+        # A broker from before Kafka 2.8 gives every topic the id 0.
+        is_real = found.get_most_significant_bits() or found.get_least_significant_bits()
+        return str(found) if is_real else None
 
     def offsets(self, partition: Partition) -> range:
         """The offsets that Kafka holds."""

@@ -2,13 +2,14 @@
 
 import time
 from dataclasses import dataclass
+from typing import NoReturn
 
-import numpy as np
 from msgspec.structs import replace
 
 from consumers import clock
 from consumers.config import StreamConfig
 from consumers.decode import Decoder, Messages
+from consumers.errors import UnavailableError
 from consumers.logs import log
 from consumers.state.checkpoint import Head, Partition
 from consumers.state.faults import FaultLog
@@ -58,7 +59,7 @@ class Held:
         self._runs: list[Messages] = []
         self._rows = 0
         self._end = 0
-        self._stuck = False  # the latest messages could not be decoded or forwarded
+        self._stuck = False  # the latest messages could not be fetched, decoded or forwarded
         self._enough = _FEWEST_ROWS
         self._current_at = time.monotonic()
         self._saved_at_offset: tuple[int, int] | None = None
@@ -96,21 +97,22 @@ class Held:
     def receive(self, run: Run) -> None:
         if self._position is None or not self.loaded:
             return
-        messages, offsets = run.messages, run.messages.offsets
-        self.loaded.state.stamp(messages, clock.now())
-        if offsets[0] < self._position or (offsets[1:] <= offsets[:-1]).any():  # sent twice
-            before = np.maximum.accumulate(np.concatenate([[self._position - 1], offsets[:-1]]))
-            messages = messages[np.flatnonzero(offsets > before)]
-        if len(messages):
-            self._runs.append(messages)
-            self._rows += len(messages)
-            self.gathered_bytes += messages.values.nbytes
-            self._position = int(messages.offsets[-1]) + 1
+        self.loaded.state.stamp(run.messages)
+        self._runs.append(run.messages)
+        self._rows += len(run.messages)
+        self.gathered_bytes += run.messages.values.nbytes
+        self._position = int(run.messages.offsets[-1]) + 1
+
+    def give_up(self, cause: str) -> NoReturn:
+        """For a partition that Kafka cannot deliver. It is in trouble until it gets further."""
+        self._stuck = True
+        raise UnavailableError(f"Kafka cannot deliver its next message: {cause}")
 
     def reach(self, end: int) -> None:
         """Notes the partition's end, which lies past the last message after a transaction."""
         if self._position is not None:
             self._position = max(self._position, end)
+            self._stuck = self._stuck and bool(self._runs)
 
     def is_ready(self, is_idle: bool) -> bool:
         """With nothing else to do, any message is worth applying."""

@@ -33,7 +33,7 @@ class Metrics:
 
         add = self._add
         self.messages = add(Counter, "messages", "Messages applied, those read again too.")
-        self.rejected = add(Counter, "rejected", "Messages rejected whole.", "reason")
+        self.rejected = add(Counter, "rejected_messages", "Messages rejected whole.", "reason")
         self.rebalances = add(Counter, "rebalances", "Changes to the group that reached us.")
         self.refused_saves = add(Counter, "refused_saves", "Times that the fence refused us.")
         self.state_lost = add(Counter, "state_lost", "Partitions found lost or damaged on load.")

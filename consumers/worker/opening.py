@@ -8,7 +8,7 @@ from consumers import clock
 from consumers.config import Config, StreamConfig
 from consumers.errors import UnavailableError, UserError
 from consumers.logs import log
-from consumers.state.checkpoint import PENDING, Checkpoint, Head, Partition, TrackHead
+from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.store.status import orphaned_tracks
@@ -96,7 +96,7 @@ def _mend(partition: Partition, stored: Checkpoint) -> Head:
             first_offset=old.first_offset,
             next_offset=old.first_offset,
             since=old.since,
-            gap_until=PENDING if head.recreated else None,
+            gap_until=clock.now() if head.recreated else None,
         )
         head = replace(head, tracks=head.tracks | {track_id: anew}, lost_at=clock.now())
     return head
@@ -122,7 +122,9 @@ def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: ra
             "%s: the log was cut back from %d to %d", partition, head.next_offset, held.stop
         )
         tracks = {
-            key: replace(track, next_offset=min(track.next_offset, held.stop), gap_until=PENDING)
+            key: replace(
+                track, next_offset=min(track.next_offset, held.stop), gap_until=clock.now()
+            )
             for key, track in head.tracks.items()
         }
         head = replace(head, next_offset=held.stop, tracks=tracks)
@@ -131,4 +133,4 @@ def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: ra
 
 
 def _with_gap(track: TrackHead, size: int) -> TrackHead:
-    return replace(track, gap=track.gap + size, gap_until=PENDING) if size else track
+    return replace(track, gap=track.gap + size, gap_until=clock.now()) if size else track

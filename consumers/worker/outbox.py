@@ -22,6 +22,7 @@ SOURCE_HEADER = "synopses.source"
 REASON_HEADER = "synopses.reason"
 
 _PATIENCE = 5  # seconds
+_SINGLY_SECONDS = 60
 # Faults of one message, which no retry can mend.
 _UNDELIVERABLE = (
     KafkaError.MSG_SIZE_TOO_LARGE,
@@ -37,7 +38,8 @@ class DeliveryError(UnavailableError):
 
 class Outbox:
     """A broker refuses a whole batch for one message's fault. So after such a refusal everything
-    is read again and sent one message at a time, until the one to blame is found and left out.
+    is read again and sent one message at a time, and each one to blame is left out. Batches
+    return after a minute without a refusal.
     """
 
     def __init__(self, config: Config, metrics: Metrics) -> None:
@@ -46,7 +48,8 @@ class Outbox:
         self._routes = {stream: list(map(Route, stream.routes)) for stream in config.streams}
         self._throttle = Throttle()
         self._failure: tuple[int, str] | None = None
-        self._singly = self._culprit_found = False
+        self._singly = False
+        self._refused_at = 0.0
         self._producer: Any = None  # made when first needed, and anew after a failure
 
     def send(
@@ -112,23 +115,23 @@ class Outbox:
 
     def _refused(self, error: KafkaError, topic: str, alone: bool) -> None:
         why = f'cannot write to the topic "{topic}": {error.str()}'
+        self._refused_at = time.monotonic()
         if alone and error.code() in _UNDELIVERABLE:
-            self._culprit_found = True
             self._metrics.undeliverable(topic).inc()
             self._throttle.warn(topic, f"{why}; that message is left out")
         else:
             self._failure = self._failure or (error.code(), why)
 
-    def flush(self) -> None:
+    def flush(self, wait: bool) -> None:
         """Returns once everything sent has arrived. Raises DeliveryError or UnavailableError."""
-        waiting = 0 if self._producer is None else self._producer.flush(_PATIENCE)
+        waiting = 0 if self._producer is None else self._producer.flush(_PATIENCE if wait else 0.1)
         if self._failure:
             self._producer.purge()
             self._producer.flush(0)
             (code, why), self._failure, self._producer = self._failure, None, None
-            self._singly, self._culprit_found = code in _UNDELIVERABLE, False
+            self._singly = code in _UNDELIVERABLE
             raise DeliveryError(why)
-        if self._singly and self._culprit_found and not waiting:
+        if self._singly and not waiting and time.monotonic() > self._refused_at + _SINGLY_SECONDS:
             self._singly, self._producer = False, None
         if waiting:
             topics = ", ".join(topic for stream in self._routes for topic in stream.outputs)

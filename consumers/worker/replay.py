@@ -26,6 +26,8 @@ def replay(
             poll = fetcher.poll()
             if poll.out_of_range:
                 raise UserError(f"Kafka no longer holds {partition} from offset {position:,}")
+            if cause := poll.unreadable.get(partition):
+                raise UserError(f"Kafka cannot deliver {partition}: {cause}")
             if time.monotonic() - heard_at > _LONGEST_SILENCE and not poll.runs:
                 raise UnavailableError(f"Kafka has sent nothing of {partition} for half a minute")
             for run in poll.runs:

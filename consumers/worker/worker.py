@@ -91,10 +91,7 @@ class Worker:
                 return
             with suppress(Exception):  # it will fail on real events too, and be marked then
                 warm_up(synopsis.prototype)
-        # A poll makes thousands of short-lived objects, none in a cycle. By default the collector
-        # would walk them all, which doubles the cost of consuming.
-        gc.freeze()
-        gc.set_threshold(50_000)
+        gc.freeze()  # or each full collection would walk all that numba has loaded
         self.health.report("start", None)
         log.info('joining the consumer group "%s"', self._store.group)
 
@@ -121,6 +118,10 @@ class Worker:
             with self._attempt(held := self._held[partition]):
                 self._save(held, {})
                 held.drop()  # the next claim finds out what became of the log
+        for partition, cause in poll.unreadable.items():
+            with self._attempt(held := self._held[partition]):
+                self._save(held, {})
+                held.give_up(cause)
         return bool(poll.runs)
 
     def _decode_and_update(self, is_idle: bool) -> None:
@@ -155,7 +156,7 @@ class Worker:
             held.drop()
             return
         if held.tools.stream.outputs:
-            self._outbox.flush()
+            self._outbox.flush(wait=not held.trouble)
         held.save()
 
     def _is_recreated(self, held: Held, topic_ids: dict[str, str | None]) -> bool:
@@ -180,6 +181,7 @@ class Worker:
     @contextmanager
     def _attempt(self, held: Held) -> Iterator[None]:
         """A partition that cannot go on pauses, and is tried again shortly."""
+        started = time.monotonic()
         try:
             yield
         except RefusedError:
@@ -194,7 +196,12 @@ class Worker:
                     if each.tools.stream.outputs:
                         each.drop()
             held.stop_reading()
-            held.trouble, held.due = str(error), time.monotonic() + _RETRY_SECONDS
+            # Attempts that hang must leave time to the partitions that can work.
+            now = time.monotonic()
+            held.trouble, again = str(error), now + max(_RETRY_SECONDS, now - started)
+            for each in self._held.values():
+                if each.trouble:
+                    each.due = again + (each is held) * 1e-3  # the others get their turn first
 
     def _release(self, partitions: list[Partition], lost: bool) -> None:
         """Saves what is still ours, if that is quick. Whoever comes next reads the rest again."""
@@ -219,7 +226,7 @@ class Worker:
         trouble = next((each.trouble for each in held if each.trouble), None)
         try:
             if not trouble:
-                self._store.announce(self._watch.topics)
+                self._announce(self._watch.topics)
         except UnavailableError as error:
             trouble = str(error)
         self.health.report("work", trouble)
@@ -228,3 +235,8 @@ class Worker:
         self._metrics.never_seen = {pair for each in faults for pair in each.never_seen().items()}
         for each in faults:
             each.call_out()
+
+    def _announce(self, topics: dict[str, int]) -> None:
+        self._store.announce(topics)
+        gone = {*self._store.partitions()}.difference(Partition.all(topics))
+        self._store.retire(frozenset(key for key in gone if self._config.stream_of(key.topic)))

@@ -54,7 +54,7 @@ groups:
 
       - alert: SynopsesRejections
         expr: |
-          sum by (pipeline) (rate(synopsis_worker_rejected_total[5m]))
+          sum by (pipeline) (rate(synopsis_worker_rejected_messages_total[5m]))
           / sum by (pipeline) (rate(synopsis_worker_messages_total[5m])) > 0.01
         for: 10m
         labels: {severity: warning}

@@ -100,6 +100,7 @@ SECOND_STREAM = "  - {topic: %s, synopses: {%s: {kind: count}}}\n"
         (SHOP + "name: again\n", 'shop.yaml:8: the key "name" is given twice'),
         (SHOP + "checkpoint_every: 0s\n", "from 1ms"),
         (SHOP + "api_token: ${NOT_SET_HERE}\n", "NOT_SET_HERE is not set"),
+        (SHOP + "api_token: ${NOT_SET_HERE:-}\n", "api_token is empty"),
         (SHOP + "api_token: ${file:absent}\n", "cannot read absent"),
         (SHOP.replace("  bootstrap", "\tbootstrap"), "shop.yaml:3: not valid YAML"),
         (SHOP.encode("cp1252"), "shop.yaml:7: the text is not UTF-8"),
@@ -154,6 +155,7 @@ def test_only_what_shapes_the_state_changes_its_id(parse):
         return track_ids(parse(with_synopsis(f"{{kind: frequent, field: u, {more}}}")))
 
     plain = ids("by: g")
+    assert ids("by: 'g[0]'") == ids("by: g.0") != plain
     for same in (
         "by: {renamed: g}",
         "by: g, top: 3, confidence: 0.9, ask: {item: a}, max_groups: 5",

@@ -14,7 +14,7 @@ tests:
       - {series: 'synopsis_worker_partitions{pipeline="p",instance="w1"}', values: 1+0x30 2+0x29}
       # Busy: its traffic rises all hour, and with it the two seconds of lag.
       - {series: 'synopsis_worker_messages_total{pipeline="p",instance="w1"}', values: 0+6000000x60}
-      - {series: 'synopsis_worker_rejected_total{pipeline="p",instance="w1",reason="invalid_json"}', values: 0+3000x60}
+      - {series: 'synopsis_worker_rejected_messages_total{pipeline="p",instance="w1",reason="invalid_json"}', values: 0+3000x60}
       - {series: 'synopsis_worker_lag_messages{pipeline="p",instance="w1",topic="t",partition="0"}', values: 150000+2000x60}
       - {series: 'synopsis_worker_checkpoint_age_seconds{pipeline="p",instance="w1",topic="t",partition="0"}', values: 1+0x60}
       # Idle: no checkpoint is written all hour. It moves from w2 to w1, and has no owner for a minute.
@@ -46,7 +46,7 @@ tests:
       - {series: 'synopsis_server_checkpoint_timestamp_seconds{pipeline="p",topic="t",partition="0"}', values: 0+0x60}
       - {series: 'synopsis_worker_partitions{pipeline="p"}', values: 1+0x60}
       - {series: 'synopsis_worker_messages_total{pipeline="p"}', values: 9+0x60}
-      - {series: 'synopsis_worker_rejected_total{pipeline="p",reason="tombstone"}', values: 5+0x60}
+      - {series: 'synopsis_worker_rejected_messages_total{pipeline="p",reason="tombstone"}', values: 5+0x60}
       - {series: 'synopsis_worker_lag_messages{pipeline="p",topic="t",partition="0"}', values: 0+0x60}
       - {series: 'synopsis_worker_checkpoint_age_seconds{pipeline="p",topic="t",partition="0"}', values: 1+0x60}
     promql_expr_test: *never_fired
@@ -118,8 +118,8 @@ tests:
     interval: 1m
     input_series:
       - {series: 'synopsis_worker_messages_total{pipeline="p"}', values: 0+6000x20}
-      - {series: 'synopsis_worker_rejected_total{pipeline="p",reason="tombstone"}', values: 0+45x20}
-      - {series: 'synopsis_worker_rejected_total{pipeline="p",reason="invalid_json"}', values: 0+45x20}
+      - {series: 'synopsis_worker_rejected_messages_total{pipeline="p",reason="tombstone"}', values: 0+45x20}
+      - {series: 'synopsis_worker_rejected_messages_total{pipeline="p",reason="invalid_json"}', values: 0+45x20}
     alert_rule_test:
       - alertname: SynopsesRejections
         eval_time: 20m

@@ -97,3 +97,12 @@ def test_two_groups_of_a_kmv_are_compared(tmp_path):
         config, checkpoint_of(config, events), asked=["group=a,with=b", "group=a,with=z"]
     )
     assert values_of(report, "overlap") == {("a", "b"): 30, ("a", "z"): 0}
+
+
+def test_a_comparison_with_a_group_that_was_pooled_shows_no_bounds(tmp_path):
+    synopsis = {"kind": "distinct", "algorithm": "kmv", "field": "ts", "by": "g", "max_groups": 1}
+    config = configure(tmp_path, {"n": synopsis})
+    partitions = checkpoint_of(config, in_groups("aa")), checkpoint_of(config, in_groups("b"), 1)
+    report = report_of(config, *partitions, asked=["group=a,with=b"])
+    upper = {row["measure"]: row["upper"] for row in report["answers"] if row["labels"]["g"] == "a"}
+    assert (upper["distinct"], upper["overlap"]) == (1, None)

@@ -109,3 +109,16 @@ def test_a_worker_calls_out_a_field_that_never_occurs_until_it_does(kafka, pipel
     node.wait_for(lambda: 'did you mean "user_id"?' in node.log)
     kafka.produce(topic, [{"userid": 1}])
     node.wait_for(lambda: not called_out())
+
+
+def test_a_deleted_topic_keeps_its_counts_and_needs_no_worker(real_kafka, pipeline):
+    kept, deleted = real_kafka.create_topic(1), real_kafka.create_topic(2)
+    real_kafka.produce(deleted, [{}] * 4)
+    stream = {"topic": [kept, deleted], "synopses": {"n": {"kind": "count"}}}
+    settings = {"topic.metadata.refresh.interval.ms": 500, "message.max.bytes": 10_485_760}
+    node = pipeline.configure(stream, kafka=settings).run()
+    node.wait_until_read(4)
+    real_kafka.delete_topic(deleted)
+    node.wait_for(lambda: node.metrics().total("synopsis_server_partitions") == 1, 120)
+    real_kafka.produce(kept, [{}])
+    assert find_answer(node.wait_until_read(5), "n", "events")["upper"] == 5
