@@ -46,7 +46,9 @@ def _join(parts: list[Any]) -> Any:
         return None
     if isinstance(parts[0], list):
         return list(chain.from_iterable(parts))
-    return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else pa.concat_arrays(parts)
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(parts)
+    return pa.concat_arrays(parts, pa.system_memory_pool())  # Arrow's own keeps what it has freed
 
 
 def _take(part: Any, rows: slice | Integers) -> Any:

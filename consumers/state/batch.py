@@ -9,7 +9,7 @@ import numpy as np
 from consumers.config import SynopsisConfig
 from consumers.decode import Table, Values
 from consumers.state.groups import group_ids
-from consumers.state.portion import Inputs, Portion
+from consumers.state.portion import Inputs, Portion, Rows
 from synopses import Keys
 from synopses.columns import Column
 from synopses.compiled import Flags
@@ -93,8 +93,10 @@ class Feed:
             Keys.of(self._read(path, table.values(path, "key"), may_be_missing=True))
             for path in synopsis.by.values()
         ]
-        ids = group_ids(by, len(table)) if by else None
-        self.everything = Portion(Inputs(len(table), columns, by, ids), np.flatnonzero(self.taken))
+        rows = batch.shared(_accepted_rows, tuple(synopsis.by.values()))
+        if self.taken is not batch.accepted:
+            rows = Rows(np.flatnonzero(self.taken), rows.ids)
+        self.everything = Portion(Inputs(len(table), columns, by), rows)
 
     def _read(self, path: str, values: Values, may_be_missing: bool = False) -> Column:
         for reason, rows in values.faults.items():
@@ -108,3 +110,9 @@ class Feed:
         if count := int(np.count_nonzero(rows & self.taken)):
             self.skipped[reason] = self.skipped.get(reason, 0) + count
             self.taken = self.taken & ~rows
+
+
+def _accepted_rows(batch: Batch, by: tuple[str, ...]) -> Rows:
+    columns = [Keys.of(batch.table.values(path, "key").column) for path in by]
+    ids = group_ids(columns, len(batch.table)) if by else None
+    return Rows(np.flatnonzero(batch.accepted), ids)

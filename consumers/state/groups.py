@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synopses import Keys
-from synopses.compiled import Hashes, Integers, kernel
+from synopses.compiled import Hashes, Integers, inline, kernel
 from synopses.hashing import derive
+
+Numbers: TypeAlias = NDArray[np.uint32]
+u64 = np.uint64
 
 UNGROUPED = 0  # the id of the one group of a synopsis without `by`
 
@@ -19,6 +25,12 @@ class Grouping:
     ids: Hashes
     rows: Integers
     edges: Integers
+
+    @cached_property
+    def spans(self) -> dict[int, slice]:
+        """By id."""
+        edges = self.edges.tolist()
+        return dict(zip(self.ids.tolist(), map(slice, edges, edges[1:]), strict=True))
 
 
 def group_ids(columns: Sequence[Keys], size: int) -> Hashes:
@@ -46,35 +58,53 @@ def _fold(ids: Hashes, hashes: Hashes) -> None:
 
 @kernel
 def _counting_sort(ids: Hashes, rows: Integers) -> tuple[Hashes, Integers, Integers]:
-    # Open addressing in a table that starts small: most batches have few groups.
-    slots = np.full(256, -1, np.int32)
     found = np.empty(len(rows), np.uint64)
-    numbers = np.empty(len(rows), np.int32)
-    count = 0
-    for i in range(len(rows)):
-        if 4 * count > len(slots):
-            slots = np.full(8 * len(slots), -1, np.int32)
-            for number in range(count):
-                slot = np.int64(found[number] >> np.uint64(1)) & (len(slots) - 1)
-                while slots[slot] >= 0:
-                    slot = (slot + 1) & (len(slots) - 1)
-                slots[slot] = number
-        group = ids[rows[i]]
-        slot = np.int64(group >> np.uint64(1)) & (len(slots) - 1)
-        while slots[slot] >= 0 and found[slots[slot]] != group:
-            slot = (slot + 1) & (len(slots) - 1)
-        if slots[slot] < 0:
-            slots[slot], found[count] = count, group
-            count += 1
-        numbers[i] = slots[slot]
+    numbers = np.empty(len(rows), np.uint32)
+    done, count, size = 0, 0, 1024  # the table starts small, as most batches have few groups
+    while done < len(rows):
+        done, count = _number(ids, rows, np.zeros(size, np.uint32), found, numbers, done, count)
+        size *= 16
 
     edges = np.zeros(count + 2, np.int64)
     for i in range(len(rows)):
-        edges[numbers[i] + 2] += 1
+        edges[numbers[i] + u64(2)] += 1
     for number in range(count):
         edges[number + 2] += edges[number + 1]
     order = np.empty(len(rows), np.int64)
     for i in range(len(rows)):
-        order[edges[numbers[i] + 1]] = rows[i]
-        edges[numbers[i] + 1] += 1
+        order[u64(edges[numbers[i] + u64(1)])] = rows[i]
+        edges[numbers[i] + u64(1)] += 1
     return found[:count], order, edges[: count + 1]
+
+
+@inline
+def _number(
+    ids: Hashes,
+    rows: Integers,
+    slots: Numbers,
+    found: Hashes,
+    numbers: Numbers,
+    done: int,
+    count: int,
+) -> tuple[int, int]:
+    """Numbers the groups as they appear, until a quarter of the slots hold a number + 1."""
+    for number in range(count):
+        slots[_slot(slots, found, found[number])] = number + 1
+    while done < len(rows) and 4 * count < len(slots):
+        group = ids[u64(rows[u64(done)])]
+        slot = _slot(slots, found, group)
+        if not slots[slot]:
+            found[count] = group
+            slots[slot] = count = count + 1
+        numbers[u64(done)] = slots[slot] - 1
+        done += 1
+    return done, count
+
+
+@inline
+def _slot(slots: Numbers, found: Hashes, group: np.uint64) -> np.uint64:
+    mask = u64(len(slots) - 1)
+    slot = group & mask
+    while slots[slot] and found[slots[slot] - u64(1)] != group:
+        slot = (slot + u64(1)) & mask
+    return slot

@@ -42,8 +42,8 @@ class Pane:
     def update(self, portion: Portion) -> None:
         placed = self._admit(portion)
         if placed is not None:
-            rows = portion.grouping.rows
-            inside = np.repeat(placed, np.diff(portion.grouping.edges))
+            rows = portion.rows.grouping.rows
+            inside = np.repeat(placed, np.diff(portion.rows.grouping.edges))
             self._spill(portion.only(np.sort(rows[~inside])))
             if not placed.any():
                 return
@@ -55,10 +55,10 @@ class Pane:
 
     def _admit(self, portion: Portion) -> Flags | None:
         """Gives new groups a place while there is room. If some get none, flags those with one."""
-        grouping = portion.grouping
-        placed = np.fromiter(map(self._places.__contains__, grouping.ids.tolist()), np.bool_)
-        if placed.all():
+        grouping = portion.rows.grouping
+        if len(grouping.ids) <= len(self._places) and grouping.spans.keys() <= self._places.keys():
             return None
+        placed = np.isin(grouping.ids, np.fromiter(self._places, np.uint64, len(self._places)))
         room = max(self._config.max_groups - len(self._places), 0)
         new = np.flatnonzero(~placed)[:room]
         groups = portion.inputs.groups_at(grouping.rows[grouping.edges[new]])
@@ -70,7 +70,7 @@ class Pane:
     def _spill(self, portion: Portion) -> None:
         if self._overflow is None:
             self._overflow = self._append(None)
-        columns = portion.inputs.columns_at(portion.rows)
+        columns = portion.inputs.columns_at(portion.rows.numbers)
         self._cells[self._overflow][1].absorb(len(portion), columns)
         self._changed.add(self._overflow // GROUPS_A_PAGE)
 

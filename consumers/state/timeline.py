@@ -97,6 +97,6 @@ def _schedule(batch: Batch, track: tuple[Timeline, int | None]) -> _Schedule:
 
     # Events that came in time for a step that has expired since would leave no trace.
     kept = np.flatnonzero(timed & (steps >= oldest[-1]))
-    by_step = group_rows((steps << 1).view(np.uint64), kept)
+    by_step = group_rows(steps.view(np.uint64), kept)
     members = [by_step.rows[start:end] for start, end in pairwise(by_step.edges)]
     return _Schedule(int(oldest[-1]), {int(steps[rows[0]]): rows for rows in members}, skipped)

@@ -100,7 +100,7 @@ class Held:
         self.loaded.state.stamp(run.messages)
         self._runs.append(run.messages)
         self._rows += len(run.messages)
-        self.gathered_bytes += run.messages.values.nbytes
+        self.gathered_bytes += run.messages.values.get_total_buffer_size()
         self._position = int(run.messages.offsets[-1]) + 1
 
     def give_up(self, cause: str) -> NoReturn:

@@ -29,7 +29,7 @@ from consumers.worker.opening import Opener
 from consumers.worker.outbox import DeliveryError, Outbox
 from consumers.worker.watch import Watch
 
-_MOST_GATHERED_BYTES = 48 * 2**20
+_MOST_GATHERED_BYTES = 16 * 2**20  # applying them takes about three times as much
 _LONGEST_ROUND = 1.0  # seconds between polls, but for one call that hangs
 _RETRY_SECONDS = 0.5
 
