@@ -8,6 +8,7 @@ from itertools import chain, cycle, islice
 
 import numpy as np
 
+from benchmarks import firehose
 from benchmarks.arena import CHECKPOINT_SECONDS
 from benchmarks.encoding import message_values
 from benchmarks.exact import expect
@@ -15,7 +16,8 @@ from benchmarks.results import Result
 from tests.services import Metrics
 
 _SCRAPE_SECONDS = 0.1
-_BURST = 100  # events for each partition that are sent together
+_BURST = 1000  # events for each partition that are sent together
+_STOCK = 40  # different bursts
 
 
 def at_half_load(arena, workload, run):
@@ -28,19 +30,22 @@ def at_half_load(arena, workload, run):
     bursts = 2 * workload.feed.events // burst
     counted = workload.synopses | {"seen": {"kind": "count", "by": {"part": "$key"}}}
     # Repeating a stock of events keeps the generator's work out of the measurement.
-    stock = list(islice(chain.from_iterable(message_values(workload.feed)), 1_000_000))
+    values = chain.from_iterable(message_values(workload.feed))
     topic = arena.kafka.create_topic(partitions)
+    stock = [
+        firehose.request(topic, [list(islice(values, _BURST)) for _ in range(partitions)])
+        for _ in range(min(_STOCK, workload.feed.events // burst))
+    ]
     with arena.pipeline(replace(workload, synopses=counted), topic) as pipeline:
         worker, server = pipeline.worker(), pipeline.serve()
         worker.wait_until_ready()
         server.wait_until_ready()
-        sent, finished = [], threading.Event()
+        finished = threading.Event()
         with ThreadPoolExecutor(1) as pool:
             scraping = pool.submit(_scrape, server, finished)
             try:
-                values = chain.from_iterable(_paced(cycle(stock), bursts, burst, rate, sent))
-                keys = cycle(b"%d" % partition for partition in range(partitions))
-                arena.kafka.produce(topic, values, keys=keys)
+                requests = islice(cycle(stock), bursts)
+                sent = firehose.send_paced(arena.kafka.bootstrap, requests, burst / rate)
                 server.wait_until_read(bursts * burst)
             finally:
                 finished.set()
@@ -50,14 +55,6 @@ def at_half_load(arena, workload, run):
     yield Result("p99 from produce to /metrics", p99, "under", CHECKPOINT_SECONDS + 1, " s")
     load = 100 * burst * (bursts - 1) / (sent[-1] - sent[0]) / run.messages_a_second
     yield Result("the load that it was measured at", load, "at least", 49, "%")
-
-
-def _paced(events, bursts, burst, rate, sent):
-    started = time.time()
-    for index in range(bursts):
-        time.sleep(max(0, started + index * burst / rate - time.time()))
-        sent.append(time.time())
-        yield islice(events, burst)
 
 
 def _scrape(server, finished):
