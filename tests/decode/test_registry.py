@@ -62,8 +62,26 @@ def test_a_registry_that_is_down_rejects_nothing_and_is_needed_once(format, regi
 def test_a_failing_registry_or_a_wrong_url_is_not_an_unknown_schema(code, cause, registry):
     messages, keys = encoded("avro", EVENTS[:1], registry)
     registry.failure = code
-    with pytest.raises(UnavailableError, match=cause):
-        users(messages, keys)
+    for message in (*messages, b"\1" + bytes(20)):
+        with pytest.raises(UnavailableError, match=cause):
+            users([message], keys)
+
+
+@pytest.mark.parametrize("format", ["avro", "protobuf"])
+@pytest.mark.parametrize("knows_guids", [False, True])
+def test_a_stray_message_that_starts_like_a_frame_stops_nothing(format, knows_guids, registry):
+    (good,), keys = encoded(format, EVENTS[:1], registry)
+    registry.knows_guids = knows_guids
+    strays = [b"\1" + bytes(16) + good[5:], b"\0\x80\0\0\0" + good[5:]]
+    assert users([*strays, good], keys) == [*[Rejected("unknown_schema")] * 2, EVENTS[0]["user"]]
+
+
+def test_a_registry_without_guids_is_not_asked_for_each(registry):
+    registry.knows_guids = False
+    strays = [b"\1" + bytes([n]) * 20 for n in range(50)]
+    keys = {"format": "avro", "schema_registry": registry.url}
+    assert users(strays, keys) == [Rejected("unknown_schema")] * 50
+    assert registry.requests == 2
 
 
 @pytest.mark.parametrize(("format", "other"), [("avro", "protobuf"), ("protobuf", "avro")])

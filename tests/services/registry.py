@@ -29,6 +29,7 @@ class Registry:
         self.url = f"http://127.0.0.1:{self.port}"
         self.credentials = credentials  # "user:password"
         self.failure = None  # an error code to answer every request with
+        self.knows_guids = True  # as Confluent's does from 8.0 on
         self.requests = 0
         self._schemas = []
         self._subjects = defaultdict(list)
@@ -75,7 +76,7 @@ class Registry:
                     each for each in self._subjects.get(subject, ()) if each["guid"] == _guid(body)
                 ]
                 return _shown(found, True, 40403, "Schema not found")
-            case "GET", "schemas", "ids" | "guids" as kind, wanted:
+            case "GET", "schemas", "ids" | "guids" as kind, wanted if self._routes(kind, wanted):
                 found = [each for each in self._schemas if str(each[kind[:-1]]) == wanted]
                 return _shown(found, serialized, 40403, "Schema not found")
             case "GET", "subjects", subject, "versions", wanted:
@@ -86,6 +87,10 @@ class Registry:
                 found = versions[-1:] if wanted == "latest" else found
                 return _shown(found, serialized, 40402, "Version not found")
         raise RefusedError(404, "HTTP 404 Not Found")
+
+    def _routes(self, kind, wanted):
+        """An id is a Java int."""
+        return self.knows_guids if kind == "guids" else int(wanted) < 2**31
 
     def _register(self, subject, body):
         schema, guid = _schema(body), _guid(body)

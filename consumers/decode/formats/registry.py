@@ -14,6 +14,7 @@ SchemaId = int | UUID
 _DEFAULTS = {"timeout": "5", "max.retries": "0"}
 _NUMBERS = ("timeout", "max.retries", "retries.wait.ms", "retries.max.wait.ms", "cache.capacity")
 _NOT_FOUND = (40401, 40402, 40403)  # subject, version, schema; a proxy's 404 has none of these
+_MAX_ID = 2**31 - 1  # past it a registry answers as a wrong url does
 _REMEMBER_UNKNOWN = 30.0  # seconds
 _MAX_UNKNOWN = 100_000
 
@@ -33,6 +34,7 @@ class Registry:
         self._type = schema_type
         self._form = "serialized" if schema_type == "PROTOBUF" else None
         self._unknown: dict[SchemaId, float] = {}
+        self._no_guids_until = 0.0
         try:
             config = _client_config(settings)
         except ValueError:  # whose text would quote the value
@@ -52,7 +54,7 @@ class Registry:
         try:
             return self._fetch(schema_id)
         except Exception as error:  # the client passes on whatever its HTTP library raises
-            if getattr(error, "error_code", None) not in _NOT_FOUND:
+            if not _is_not_found(error):
                 raise UnavailableError(
                     f"the schema registry at {self._address} {_cause(error)}"
                 ) from None
@@ -62,10 +64,9 @@ class Registry:
         return None
 
     def _fetch(self, schema_id: SchemaId) -> Source | None:
-        if isinstance(schema_id, UUID):
-            schema = self._client.get_schema_by_guid(str(schema_id), fmt=self._form)
-        else:
-            schema = self._client.get_schema(schema_id, fmt=self._form)
+        schema = self._by_guid(schema_id) if isinstance(schema_id, UUID) else self._by_id(schema_id)
+        if schema is None:
+            return None
         if not schema.schema_str:
             raise ValueError("not a registry's answer")
         if (schema.schema_type or "AVRO") != self._type:
@@ -73,6 +74,26 @@ class Registry:
         references: dict[str, str] = {}
         self._gather(schema, references)
         return Source(schema.schema_str, references)
+
+    def _by_id(self, schema_id: int) -> Any:
+        return self._client.get_schema(schema_id, fmt=self._form) if schema_id <= _MAX_ID else None
+
+    def _by_guid(self, guid: UUID) -> Any:
+        if self._no_guids_until > time.monotonic():
+            return None
+        try:
+            return self._client.get_schema_by_guid(str(guid), fmt=self._form)
+        except Exception as error:
+            if _is_not_found(error) or getattr(error, "http_status_code", None) != 404:
+                raise
+        # Before Confluent 8.0 there is no such route. Asking for an id tells that from a wrong url.
+        try:
+            self._by_id(_MAX_ID)
+        except Exception as error:
+            if not _is_not_found(error):
+                raise
+        self._no_guids_until = time.monotonic() + _REMEMBER_UNKNOWN
+        return None
 
     def _gather(self, schema: Any, references: dict[str, str]) -> None:
         for each in schema.references or ():
@@ -94,6 +115,10 @@ def _client_config(settings: dict[str, str]) -> dict[str, Any]:
         config.setdefault("basic.auth.user.info", credentials)
     config["url"] = ",".join(f"{u.scheme}://{u.netloc.rpartition('@')[2]}{u.path}" for u in urls)
     return config | {name: float(config[name]) for name in _NUMBERS if name in config}
+
+
+def _is_not_found(error: Exception) -> bool:
+    return getattr(error, "error_code", None) in _NOT_FOUND
 
 
 def _cause(error: Exception) -> str:
