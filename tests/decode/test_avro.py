@@ -1,6 +1,7 @@
 import io
 import json
 import random
+import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -8,7 +9,9 @@ import fastavro
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference
 
+from consumers.config.decoding import Decoding
 from consumers.config.paths import parse_path
+from consumers.decode import Decoder, Messages
 from consumers.errors import UserError
 from tests.decode import reference
 from tests.decode.events import avro_serializer
@@ -154,6 +157,27 @@ def test_each_message_is_read_by_the_version_that_wrote_it(registry, local):
         ["Bonn", "Köln", "Bonn"],
         ["free", "pro", "free"],
     ]
+
+
+def framed(registry, schema, data):
+    schema_id = registry.client().register_schema("events", Schema(json.dumps(schema), "AVRO"))
+    return b"\0" + schema_id.to_bytes(4) + data
+
+
+def test_a_default_of_the_wrong_type_does_not_spoil_a_registered_schema(registry):
+    schema = record("One", a="string")
+    schema["fields"][0]["default"] = None
+    message = framed(registry, schema, bare("string", "x"))
+    assert column(decode([message], ["a"], format="avro", schema_registry=registry.url), "a") == ["x"]
+
+
+def test_why_a_registered_schema_is_unusable_is_logged_once(registry, caplog):
+    messages = Messages.of([framed(registry, record("One", a="strnig"), b"\0")])
+    decoder = Decoder(Decoding(format="avro", schema_registry=registry.url), ["a"], timed=False)
+    for _ in range(2):
+        assert list(decoder.decode(messages, "events").rejected) == ["unknown_schema"]
+    (line,) = (each.message for each in caplog.records if each.name == "synopses")
+    assert re.search("schema 1: .*strnig", line)
 
 
 def test_a_debezium_envelope_whose_row_is_a_referenced_schema_is_read(registry):

@@ -43,7 +43,10 @@ class Schema:
         self._named: dict[str, Any] = {}
         try:
             for each in (*references, text):
-                parsed = fastavro.parse_schema(json.loads(each), self._named)
+                # Registries accept a default of the wrong type, and no byte of a message needs it.
+                parsed = fastavro.parse_schema(
+                    json.loads(each), self._named, _ignore_default_error=True
+                )
         except Exception as error:  # fastavro trips over a malformed schema in many ways
             raise ValueError(f"not an Avro schema ({type(error).__name__}: {error})") from None
         self.root = self.resolve(parsed)

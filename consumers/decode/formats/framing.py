@@ -13,6 +13,7 @@ from consumers.decode.cells import TEXT, Cells, Parsed
 from consumers.decode.formats.registry import Registry, SchemaId, Source
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
+from consumers.logs import log
 from synopses.compiled import Integers
 
 _HEADER = "__value_schema_id"
@@ -43,7 +44,8 @@ class Schemas(Generic[Reader]):
         if schema_id not in self._readers and (source := self._registry.source(schema_id)):
             try:
                 self._readers[schema_id] = self._build(source)
-            except ValueError:
+            except ValueError as error:
+                log.warning("cannot use the registry's schema %s: %s", schema_id, error)
                 self._readers[schema_id] = None
         return self._readers.get(schema_id)
 
