@@ -54,6 +54,16 @@ def test_a_proto_file_reads_bare_and_framed_messages(orders, registry):
     assert columns(messages, schema=str(PROTO), message_type="shop.Order") == EXPECTED
 
 
+@pytest.mark.parametrize(("row", "name"), list(enumerate(["View", "Order", "Order.Item"])))
+def test_a_proto_file_rejects_a_frame_that_names_another_type(row, name, orders, registry):
+    events = [message_class("View")(user=1), orders[0], orders[0].items[0]]
+    messages = [protobuf_serializer(registry, type(each))(each) for each in events]
+    table = decode(messages, format="protobuf", schema=str(PROTO), message_type=name)
+    assert {why: set(rows) for why, rows in table.rejected.items()} == {
+        "unknown_schema": {0, 1, 2} - {row}
+    }
+
+
 def test_one_topic_may_hold_several_types_nested_ones_too(orders, registry):
     item = orders[0].items[0]
     messages = [protobuf_serializer(registry, type(each))(each) for each in (item, orders[0], item)]

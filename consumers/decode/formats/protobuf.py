@@ -11,7 +11,7 @@ from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed
 from consumers.decode.formats.framing import Group, Schemas, by_schema, gather, skip
 from consumers.decode.formats.protobuf_fields import Fields, field_names
-from consumers.decode.formats.protobuf_schema import Schema
+from consumers.decode.formats.protobuf_schema import Schema, indexes_of
 from consumers.decode.formats.registry import Registry
 from consumers.decode.messages import Headers
 from consumers.decode.names import MAX_NAMES
@@ -24,10 +24,11 @@ _MAX_INDEX_BYTES = 32
 
 
 class Protobuf:
-    """Reads every message as the type `local` if that is given, else as the type it names."""
+    """Reads each message as the type that it names; given `local`, only those of that type."""
 
     def __init__(self, local: Any, registry: Registry | None, paths: Collection[Steps]) -> None:
         self._local, self._paths = local, paths
+        self._local_indexes = indexes_of(local) if local else None
         self._schemas = registry and Schemas(registry, Schema.of_source)
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
@@ -40,12 +41,14 @@ class Protobuf:
         for group in by_schema(values, headers):
             bare[group.rows] = False
             for indexes, rows, payloads in _by_type(group):
-                type = self._local or self._registered(group, indexes)
+                type = self._named(group, indexes)
                 yield rows, self._read(type, payloads) if type else None
         if self._local and len(rows := np.flatnonzero(bare)):
             yield rows, self._read(self._local, values[rows])
 
-    def _registered(self, group: Group, indexes: Indexes) -> Any:
+    def _named(self, group: Group, indexes: Indexes) -> Any:
+        if indexes == self._local_indexes:
+            return self._local
         schema = self._schemas.get(group.schema_id) if self._schemas else None
         try:
             return schema and schema.at(indexes)

@@ -78,6 +78,15 @@ class Schema:
             raise ValueError(str(error)) from None
 
 
+def indexes_of(type: Any) -> tuple[int, ...]:
+    """The reverse of `Schema.at`."""
+    types, indexes = FileDescriptorProto.FromString(type.file.serialized_pb).message_type, []
+    for name in type.full_name.removeprefix(f"{type.file.package}.").split("."):
+        indexes.append([each.name for each in types].index(name))
+        types = types[indexes[-1]].nested_type
+    return tuple(indexes)
+
+
 def _parse(message_class: Any, data: bytes) -> Any:
     try:
         return message_class.FromString(data)
