@@ -12,10 +12,7 @@ MAX_DEPTH = 512
 
 
 class Reason(IntEnum):
-    """Kernels write one of these a row. Users see the name in lower case.
-
-    Cached kernels hold the numbers, so a new reason goes last.
-    """
+    """Kernels write one of these a row. Users see the name in lower case."""
 
     NONE = 0
 
@@ -31,6 +28,7 @@ class Reason(IntEnum):
     HEADER_ROW = auto()
     TOTAL_ROW = auto()
     INVALID_AVRO = auto()
+    AMBIGUOUS_AVRO = auto()
     INVALID_PROTOBUF = auto()
     UNKNOWN_SCHEMA = auto()
 

@@ -15,7 +15,7 @@ from consumers.decode import Decoder, Messages
 from consumers.errors import UserError
 from tests.decode import reference
 from tests.decode.events import avro_serializer
-from tests.decode.reading import MISSING, Fault, Rejected, column, decode
+from tests.decode.reading import MISSING, Fault, Rejected, column, decode, scan
 
 
 def record(name, /, **fields):
@@ -135,6 +135,17 @@ def test_a_local_schema_reads_bare_and_framed_messages(local):
     messages = [data, b"\0\0\0\0\1" + data, b"\xc3\1" + bytes(8) + data, data + b"x", b"", b"\0"]
     found = column(decode(messages, ["b"], **local(schema)), "b")
     assert found == ["x"] * 3 + [Rejected("invalid_avro")] * 3
+
+
+def test_a_message_that_reads_both_bare_and_framed_is_rejected_but_not_in_a_file(local, tmp_path):
+    schema = record("Five", a="long", b="long", c="long", d="long", e="string")
+    data = bare(schema, {"a": 1, "b": 2, "c": 3, "d": 4, "e": "x"})
+    messages = [b"\0" + schema_id.to_bytes(4) + data for schema_id in (2 * len(data), 1)]
+    found = column(decode(messages, ["a"], **local(schema)), "a")
+    assert found == [Rejected("ambiguous_avro"), "1"]
+    with (path := tmp_path / "events.avro").open("wb") as file:
+        fastavro.writer(file, schema, [dict.fromkeys("abcd", 0) | {"e": data.decode()}])
+    assert scan(path, {"a": "key"}) == {"a": ["0"]}
 
 
 def test_each_message_is_read_by_the_version_that_wrote_it(registry, local):

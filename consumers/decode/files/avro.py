@@ -9,7 +9,7 @@ import fastavro
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Parsed
-from consumers.decode.formats.avro import LocalAvro
+from consumers.decode.formats.avro import Reader
 from consumers.decode.formats.avro_schema import Schema
 from consumers.errors import UserError
 
@@ -19,15 +19,15 @@ _BATCH_ROWS = 10_000
 def read_avro(file: IO[bytes], paths: Collection[Steps]) -> Iterator[Parsed]:
     try:
         blocks = fastavro.block_reader(file)
-        avro = LocalAvro(Schema(blocks.metadata["avro.schema"]), paths)
+        reader = Reader(Schema(blocks.metadata["avro.schema"]), None, paths)
         batch: list[bytes] = []
         for block in blocks:
             batch += _records(block)
             if len(batch) >= _BATCH_ROWS:
-                yield avro.parse(Cells.of_texts(batch), None)
+                yield reader.read(Cells.of_texts(batch))
                 batch = []
         if batch:
-            yield avro.parse(Cells.of_texts(batch), None)
+            yield reader.read(Cells.of_texts(batch))
     except (ValueError, LookupError, OverflowError) as error:
         raise UserError(f"cannot read it as Avro ({error})") from None
 

@@ -1,6 +1,6 @@
 """Avro messages, by the schema that each one names or by a local one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from itertools import islice
 from uuid import UUID
@@ -13,13 +13,21 @@ from consumers.decode.arrow import to_cells
 from consumers.decode.cells import NESTED, NUMBER, TEXT, Cells, Parsed
 from consumers.decode.formats.avro_schema import Program, Schema, Type
 from consumers.decode.formats.avro_walker import UNSET, walk
-from consumers.decode.formats.framing import Schemas, by_prefix, by_schema, gather, skip
+from consumers.decode.formats.framing import (
+    FRAMES,
+    ID_FRAME,
+    Schemas,
+    by_schema,
+    gather,
+    skip,
+    starting,
+)
 from consumers.decode.formats.registry import Registry, Source
 from consumers.decode.messages import Headers
 from consumers.decode.names import MAX_NAMES
 from consumers.decode.reasons import Reason
 from consumers.decode.utf8 import as_text
-from synopses.compiled import Bytes, Integers
+from synopses.compiled import Bytes, Flags, Integers
 
 _UNITS = {"millis": "ms", "micros": "us", "nanos": "ns"}
 # By logical type, or by the name that Debezium gives a number in its place.
@@ -30,16 +38,17 @@ _TIMES = {
 }
 _FLOATS = {"float": "<f4", "double": "<f8"}
 _MAX_DECIMAL_BYTES = 400
-# The size of a frame by its first byte: a registry's id, its GUID, or single-object encoding.
-_FRAMES = {b"\x00": 5, b"\x01": 17, b"\xc3": 10}
+_SINGLE_OBJECT = {b"\xc3\1": 10}  # Avro's own frame
+# Starts that cast doubt on a bare reading. A lone 0 or 1 is only a null, a zero or a boolean.
+_LIKELY_FRAMES = {b"\0\0": ID_FRAME, **_SINGLE_OBJECT}
 
 
 class RegisteredAvro:
     """Reads each message by the schema that it names, under the names of `reader` if given."""
 
     def __init__(self, registry: Registry, reader: Schema | None, paths: Collection[Steps]) -> None:
-        def build(source: Source) -> _Reader:
-            return _Reader(Schema(source.text, source.references.values()), reader, paths)
+        def build(source: Source) -> Reader:
+            return Reader(Schema(source.text, source.references.values()), reader, paths)
 
         self._schemas = Schemas(registry, build)
         self._paths = paths
@@ -56,21 +65,31 @@ class LocalAvro:
     """Reads every message by one schema: as bare data, and failing that behind a frame."""
 
     def __init__(self, schema: Schema, paths: Collection[Steps]) -> None:
-        self._reader = _Reader(schema, None, paths)
+        self._reader = Reader(schema, None, paths)
         self._paths = paths
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
-        rows = np.flatnonzero(values.tags == TEXT)
+        present = values.tags == TEXT
+        rows, fits = np.flatnonzero(present), present.copy()
         bare = self._reader.read(values[rows])
-        parts = [(rows, bare)]
-        failed = rows[bare.reasons == Reason.INVALID_AVRO.value]
-        for first, alike in by_prefix(values, failed[values[failed].keys().present], 1):
-            if size := _FRAMES.get(first):
-                parts.append((alike, self._reader.read(skip(values[alike], size))))
-        return gather(values, self._paths, parts, Reason.INVALID_AVRO)
+        fits[rows] = bare.reasons != Reason.INVALID_AVRO.value
+        framed = self._behind(FRAMES | _SINGLE_OBJECT, values, present & ~fits)
+        parsed = gather(values, self._paths, [(rows, bare), *framed], Reason.INVALID_AVRO)
+        for doubted, other in self._behind(_LIKELY_FRAMES, values, fits):
+            parsed.reasons[doubted[other.reasons == 0]] = Reason.AMBIGUOUS_AVRO
+        return parsed
+
+    def _behind(
+        self, frames: dict[bytes, int], values: Cells, chosen: Flags
+    ) -> Iterator[tuple[Integers, Parsed]]:
+        for start, size in frames.items():
+            if len(rows := starting(values, chosen, start, size)):
+                yield rows, self._reader.read(skip(values[rows], size))
 
 
-class _Reader:
+class Reader:
+    """Reads bare data."""
+
     def __init__(self, writer: Schema, reader: Schema | None, paths: Collection[Steps]) -> None:
         self._program = Program(writer, reader, paths)
         self._names = reader or writer

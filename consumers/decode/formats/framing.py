@@ -14,10 +14,12 @@ from consumers.decode.formats.registry import Registry, SchemaId, Source
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
 from consumers.logs import log
-from synopses.compiled import Integers
+from synopses.compiled import Flags, Integers
+
+ID_FRAME, GUID_FRAME = 5, 17  # bytes: a 0 and an id, or a 1 and a GUID
+FRAMES = {b"\0": ID_FRAME, b"\1": GUID_FRAME}
 
 _HEADER = "__value_schema_id"
-_SIZES = {0: 5, 1: 17}  # a frame is byte 0 and an id, or byte 1 and a GUID
 
 Reader = TypeVar("Reader")
 
@@ -56,16 +58,22 @@ def by_schema(values: Cells, headers: list[Headers] | None) -> Iterator[Group]:
     for frame, listed in _frames_in(headers or []).items():
         rows = np.array(listed)[left[listed]]
         left[rows] = False
-        if frame and len(rows) and len(frame) >= (size := _SIZES.get(frame[0], len(frame) + 1)):
+        if frame and len(rows) and len(frame) >= (size := FRAMES.get(frame[:1], len(frame) + 1)):
             yield Group(_schema_id(frame[:size]), rows, values[rows], frame[size:])
-    for magic, size in _SIZES.items():
-        rows = np.flatnonzero(left & (values.keys().lengths >= size))
-        rows = rows[values.data[values.spans[rows, 0]] == magic]
-        for frame, alike in by_prefix(values, rows, size):
+    for start, size in FRAMES.items():
+        for frame, alike in _by_prefix(values, starting(values, left, start, size), size):
             yield Group(_schema_id(frame), alike, skip(values[alike], size))
 
 
-def by_prefix(values: Cells, rows: Integers, size: int) -> Iterator[tuple[bytes, Integers]]:
+def starting(values: Cells, chosen: Flags, start: bytes, size: int) -> Integers:
+    """The chosen rows that begin with `start` and have `size` bytes or more."""
+    rows = np.flatnonzero(chosen & (values.keys().lengths >= size))
+    for at, char in enumerate(start):
+        rows = rows[values.data[values.spans[rows, 0] + at] == char]
+    return rows
+
+
+def _by_prefix(values: Cells, rows: Integers, size: int) -> Iterator[tuple[bytes, Integers]]:
     """Some rows, each of `size` bytes or more, grouped by those bytes."""
     if not len(rows):
         return

@@ -6,6 +6,7 @@ import numpy as np
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, read_only
+from consumers.decode.formats.framing import GUID_FRAME, ID_FRAME
 from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string, unescape
 from consumers.decode.lexing import (
     COLON,
@@ -94,7 +95,9 @@ def _scan(
 def _skip_prefix(data: Bytes, at: int, end: int) -> int:
     """Past a Schema Registry id or GUID, or a byte-order mark. No JSON starts as they do."""
     first = byte(data, at, end)
-    return at + 5 if first == 0 else at + 17 if first == 1 else skip_bom(data, at, end)
+    if first == 0:
+        return at + ID_FRAME
+    return at + GUID_FRAME if first == 1 else skip_bom(data, at, end)
 
 
 @inline
