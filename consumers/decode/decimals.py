@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from consumers.decode.reasons import Reason
 
-UNKNOWN_MARK = "?"
+# In place of a mark that is not known: whether 1.234 is taken to have a decimal point.
+LIKELY_POINT, EITHER_MARK = ".?", "?"
 
 _GROUPINGS = {".": ",' \u00a0\u202f", ",": ".' \u00a0\u202f"}
 _NUMBERS = {
@@ -31,10 +32,10 @@ def respell(text: str, mark: str) -> tuple[str, Reason]:
     return plain.pop() if plain else text, Reason.NONE
 
 
-def decimal_mark(texts: Iterable[str]) -> str:
+def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark of a column, if its values leave no doubt."""
     marks = {mark for text in texts if len(readings := _readings(text)) == 1 for mark in readings}
-    return marks.pop() if len(marks) == 1 else UNKNOWN_MARK
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _readings(text: str) -> dict[str, str]:

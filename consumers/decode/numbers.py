@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from consumers.decode.cells import INTEGER, NESTED, TEXT, Cells
-from consumers.decode.decimals import respell
+from consumers.decode.decimals import EITHER_MARK, respell
 from consumers.decode.lexing import MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
 from consumers.decode.reasons import Reason, undecided
 from synopses.columns import MAX_WEIGHT
@@ -61,6 +61,9 @@ def _read(
     odd = reasons == Reason.WRONG_TYPE.value
     if cells.decimal == ",":  # then a point may group thousands
         odd = cells.tags >= TEXT
+    elif cells.decimal == EITHER_MARK:
+        rows = np.flatnonzero((cells.tags >= TEXT) & (cells.keys().lengths >= len("1.234")))
+        odd[rows] |= cells.data[cells.spans[rows, 1] - len(".234")] == POINT
     if not len(rows := np.flatnonzero(odd)):
         return cells, column, reasons
     raws = cells[rows].raw()

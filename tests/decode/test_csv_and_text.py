@@ -59,7 +59,12 @@ def test_an_untidy_csv_message_has_its_stated_result_and_spares_its_neighbours(m
         ("1.234,5", None, 1234.5),
         ("-1,234.5", None, -1234.5),
         ("1 234 567", None, 1234567),
-        ("1.234", None, 1.234),
+        ("0.125", None, 0.125),
+        ("1234.567", None, 1234.567),
+        ("1.23", None, 1.23),
+        ("1.234", None, Fault("ambiguous_number")),
+        ("-12.000", None, Fault("ambiguous_number")),
+        ("1.234", ".", 1.234),
         ("1,234", None, Fault("ambiguous_number")),
         ("1,234", ",", 1.234),
         ("1,234", ".", 1234),
@@ -70,6 +75,11 @@ def test_an_untidy_csv_message_has_its_stated_result_and_spares_its_neighbours(m
 )
 def test_a_csv_number_is_read_only_where_its_marks_are_clear(text, decimal, number):
     assert csv_column([f"1;{text}"], type="number", delimiter=";", decimal=decimal) == [number]
+
+
+@pytest.mark.parametrize("delimiter", ",\t|")
+def test_without_semicolons_a_point_is_a_decimal_point(delimiter):
+    assert csv_column([f"1{delimiter}1.234"], type="number", delimiter=delimiter) == [1.234]
 
 
 def test_csv_messages_need_their_columns_named():

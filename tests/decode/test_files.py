@@ -203,6 +203,7 @@ def test_a_code_page_is_read_once_it_is_named(save):
     ("content", "type", "cause"),
     [
         ("a;b\n5;x\n1,234;y\n", "number", 'data:3: "a" is "1,234".*decimal'),
+        ("a;b\n5;x\n1.234;y\n", "number", r'data:3: "a" is "1\.234".*decimal'),
         ("a,b\n01/02/2024,x\n", "time", 'data:2: "a" is "01/02/2024".*time_format'),
         ("a,b\nKöln,1\n".encode("cp1252"), "key", "line 2 is not UTF-8; set `encoding`"),
         ("a,b\n45322.5,x\n", "time", 'data:2: "a" is "45322.5".*excel'),

@@ -8,7 +8,7 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import ESCAPED, TEXT, Cells, Parsed
-from consumers.decode.decimals import UNKNOWN_MARK
+from consumers.decode.decimals import EITHER_MARK, LIKELY_POINT
 from consumers.decode.formats.text import line_spans
 from consumers.decode.keys import among
 from consumers.decode.lexing import FAILED, LINE_FEED, QUOTE, SPACE, byte, is_utf8
@@ -25,7 +25,7 @@ class Layout:
     columns: Sequence[str]
     delimiter: str
     decimal: str | None = None
-    marks: Mapping[int, str] = field(default_factory=dict)  # decimal marks seen, by column
+    marks: Mapping[int, str | None] = field(default_factory=dict)  # decimal marks seen, by column
 
 
 class Csv:
@@ -64,7 +64,10 @@ class Csv:
         return Parsed(reasons, cells | {(): lines}, lambda: list(names))
 
     def _decimal(self, column: int) -> str:
-        return self._layout.decimal or self._layout.marks.get(column, UNKNOWN_MARK)
+        """Spreadsheets part fields with semicolons where the comma is the decimal mark."""
+        layout = self._layout
+        unknown = EITHER_MARK if layout.delimiter == ";" else LIKELY_POINT
+        return layout.decimal or layout.marks.get(column) or unknown
 
     def _reject_headers(self, lines: Cells, first: Cells, reasons: Bytes) -> None:
         """Files that were joined, or piped into a topic, bring their header rows along."""
