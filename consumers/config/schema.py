@@ -9,6 +9,7 @@ import msgspec
 
 from consumers.config import descriptions, keys
 from consumers.config.questions import COMPARISON
+from consumers.config.where import ALIASES
 from synopses import Synopsis
 from synopses.settings import describe
 
@@ -109,12 +110,12 @@ def _condition() -> Schema:
         "exists": _loosened({"type": "boolean"}),
         "pattern": _SCALAR,
     }
+    tests = {
+        name: operands[name] | {"description": text} for name, text in descriptions.TESTS.items()
+    }
     return {
         "items": _SCALAR,
-        "properties": {
-            name: operands[name] | {"description": text}
-            for name, text in descriptions.TESTS.items()
-        },
+        "properties": tests | {alias: tests[name] for alias, name in ALIASES.items()},
         "additionalProperties": False,
     }
 

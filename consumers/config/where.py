@@ -13,16 +13,8 @@ from synopses.keys import key_text
 
 Test = Literal["in", "gt", "gte", "lt", "lte", "pattern"]
 
-_TESTS = ("in", "not", "not_in", "gt", "gte", "lt", "lte", "exists", "pattern")
-_SPELLINGS = {
-    **dict.fromkeys(("eq", "equal", "equals", "is", "=", "=="), "in"),
-    **dict.fromkeys(("not_in", "nin", "ne", "neq", "not_equal", "not_equals", "!="), "not"),
-    **dict.fromkeys(("min", "ge", ">="), "gte"),
-    **dict.fromkeys(("max", "le", "<="), "lte"),
-    **dict.fromkeys(("regex", "matches"), "pattern"),
-    ">": "gt",
-    "<": "lt",
-}
+ALIASES = {"eq": "in", "ne": "not_in", "min": "gte", "max": "lte", "regex": "pattern"}
+_TESTS = ("in", "not", "not_in", "gt", "gte", "lt", "lte", "exists", "pattern", *ALIASES)
 
 
 class Condition(Struct, frozen=True, order=True):
@@ -66,10 +58,9 @@ def _conditions(field: str, wanted: object) -> Iterator[Condition]:
     if not tests:
         raise ValueError(f"give a value, a list, or one of {', '.join(_TESTS)}")
     for name, operand in tests.items():
-        spelled = str(name).lower().replace(" ", "_").replace("-", "_")
-        match test := _SPELLINGS.get(spelled, spelled):
-            case "in":
-                yield Condition(field, "in", _texts(operand))
+        match test := ALIASES.get(str(name), str(name)):
+            case "in" | "not_in":
+                yield Condition(field, "in", _texts(operand), negated=test == "not_in")
             case "not":
                 only, *more = _conditions(field, operand)
                 if more:

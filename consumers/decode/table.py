@@ -11,7 +11,7 @@ import numpy as np
 
 from consumers.config.decoding import Decoding
 from consumers.config.where import Condition
-from consumers.decode.cells import ABSENT, NULL, TEXT, Cells
+from consumers.decode.cells import ABSENT, NULL, NUMBER, TEXT, Cells
 from consumers.decode.keys import among, to_keys
 from consumers.decode.numbers import to_integers, to_numbers, to_weights
 from consumers.decode.reasons import Reason, by_name
@@ -96,6 +96,18 @@ class Table:
             self._matches[where] = rows
         return self._matches[where]
 
+    def untestable(self, where: tuple[Condition, ...]) -> dict[tuple[str, str], Flags]:
+        """By field and reason, the rows that fail a condition because their value is unusable."""
+        found: dict[tuple[str, str], Flags] = {}
+        for each in where:
+            if each.negated or each.values == ("",):  # such a row passes, or is just not missing
+                continue
+            values = self.values(each.field, "number" if each.test in _COMPARISONS else "key")
+            for reason, rows in values.faults.items():
+                if reason != "missing" and (each.test, reason) != ("pattern", "key_too_long"):
+                    found[each.field, reason] = rows | found.get((each.field, reason), False)
+        return found
+
     def occurs(self, field: str) -> bool:
         """Whether any row has the field, if only as null."""
         return bool(np.count_nonzero(self.cells(field).tags))
@@ -107,10 +119,17 @@ class Table:
             if len(self._rejected_rows) or self._decoding.null_values:
                 cells = replace(cells, tags=cells.tags.copy())
                 cells.tags[self._rejected_rows] = ABSENT
-            if spellings := self._decoding.null_values:
-                cells.tags[among(cells.keys(), spellings) & (cells.tags >= TEXT)] = NULL
+            if self._decoding.null_values:
+                cells.tags[self._nulls(cells)] = NULL
             self._cells[field] = cells
         return self._cells[field]
+
+    def _nulls(self, cells: Cells) -> Flags:
+        spellings = _spellings(self._decoding.null_values)
+        rows = among(cells.keys(), spellings) & (cells.tags >= TEXT)
+        if len(numbers := np.flatnonzero(cells.tags == NUMBER)):
+            rows[numbers] |= among(to_keys(cells[numbers])[0], spellings)
+        return rows
 
     def _checked(self, field: str, column: Column, reasons: Bytes) -> Values:
         reasons[self._rejected_rows] = Reason.NONE

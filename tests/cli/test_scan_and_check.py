@@ -68,6 +68,14 @@ def test_a_field_that_never_occurs_is_called_out_with_the_nearest_name(synopses,
     assert '"TS" has not occurred in any message; did you mean "ts"?' in result.err
 
 
+def test_a_value_that_where_cannot_test_is_logged(synopses, files):
+    slow = "{kind: count, where: {ms: {gte: 5, lt: 9}}}"
+    files[0].write_text(f"streams: [{{topic: t, synopses: {{slow: {slow}}}}}]")
+    files[1].write_text('{"ms": 7}\n{"ms": 1}\n{}\n{"ms": "fast"}\n')
+    [line] = synopses("scan", *files, "--json").err.splitlines()
+    assert line.endswith('line 4: field "ms" skipped: wrong_type')
+
+
 def test_bad_lines_are_counted_and_logged_once_with_their_place(synopses, files):
     with files[1].open("a") as file:
         file.write('{"path": oops}\n' * 500)

@@ -94,6 +94,7 @@ GOOD = [
     config("kind: count, where: {a: 1, b: [x, true], c: {gte: '${LEAST:-1}', lt: 2}, d: null}"),
     config("kind: count, where: {a: {not: {pattern: x}}, b: {exists: true}, c: {not_in: [1]}}"),
     config("kind: count, where: {a: {in: [1, 2]}, b: {gt: 0, lte: 1}}"),
+    config("kind: count, where: {a: {eq: 1, ne: 2}, b: {min: 0, max: 1}, c: {regex: x}}"),
     config(stream="topic: [a, b], start: '${START:-latest}', null_values: [NA]"),
     config(stream="routes: {r: {to: b, share: 0.5, not_in: {field: a, file: keys.txt}}}"),
     config(top="x-common: {any: thing}, max_series: '${N:-9}', checkpoint_every: '${T:-1s}'"),

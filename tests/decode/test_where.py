@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from consumers.config.where import parse_where
-from tests.decode.reading import decode
+from tests.decode.reading import MISSING, decode, one
 
 EVENTS = {
     "int": {"s": 200},
@@ -31,6 +31,10 @@ def passing(where, events=EVENTS):
         ([500, "okay"], "other word"),
         ({"not": 200}, "other word null absent object"),
         ({"not_in": [200, None]}, "other word object"),
+        ({"eq": 200}, "int text"),
+        ({"ne": 200}, "other word null absent object"),
+        ({"min": 200, "max": 200}, "int text"),
+        ({"regex": "^o"}, "word"),
         ({"gt": 200}, "other"),
         ({"gte": 200, "lt": 500}, "int text"),
         ({"lte": "500"}, "int text other"),
@@ -57,6 +61,29 @@ def test_booleans_and_whole_numbers_match_as_spreadsheets_write_them():
     assert passing({"s": [True, 7, "okay"]}, events) == "TRUE True 7.0 okay"
 
 
+def test_null_values_match_a_number_however_it_is_written():
+    literals = ["-999", "-999.0", "-9.990e2", '"-999"', '"-999.0"']
+    assert [one(each, "number", null_values=("-999",)) for each in literals] == [MISSING] * 5
+    assert one("-999.0", "number", null_values=("-999.0",)) == MISSING
+    assert one("-999.5", "number", null_values=("-999",)) == -999.5
+
+
+@pytest.mark.parametrize(
+    ("wanted", "names"),
+    [
+        (200, "object"),
+        ({"gte": 200, "lt": 500}, "word object"),
+        ({"not": 200}, ""),
+        ({"exists": False}, ""),
+    ],
+)
+def test_rows_that_fail_for_an_unusable_value_are_told_from_the_rest(wanted, names):
+    table = decode([json.dumps(event) for event in EVENTS.values()], ["s"])
+    found = table.untestable(parse_where({"s": wanted}))
+    shown = {key: " ".join(np.array(list(EVENTS))[rows]) for key, rows in found.items()}
+    assert shown == ({("s", "wrong_type"): names} if names else {})
+
+
 def test_a_pattern_searches_text_that_is_too_long_for_a_key():
     events = {"long": {"s": "x" * 100_000 + "needle"}, "short": {"s": "x"}}
     assert passing({"s": {"pattern": "needle"}}, events) == "long"
@@ -72,6 +99,9 @@ def test_spelling_and_order_do_not_change_the_conditions():
     ("wanted", "cause"),
     [
         ({"patern": "a"}, 'did you mean "pattern"'),
+        ({"not-in": 1}, 'did you mean "not_in"'),
+        ({"GT": 1}, 'did you mean "gt"'),
+        ({">=": 1}, 'unknown test ">=".*gte'),
         ({"gt": "big"}, "takes a finite number"),
         ({"lt": float("nan")}, "takes a finite number"),
         ({"pattern": "(?=a)"}, "no lookaround"),
