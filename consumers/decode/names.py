@@ -11,7 +11,7 @@ from synopses.keys import key_text
 
 _SAMPLED_ROWS = 200
 MAX_NAMES = 2000
-_MAX_NAME_DEPTH = 8
+MAX_NAME_DEPTH = 8
 
 
 def some_rows(usable: Flags) -> Integers:
@@ -38,6 +38,6 @@ def _leaves(value: Any, path: Steps) -> Iterator[Steps]:
         value = dict(enumerate(value[:1]))
     if not isinstance(value, dict):
         yield path
-    elif len(path) < _MAX_NAME_DEPTH:
+    elif len(path) < MAX_NAME_DEPTH:
         for key, child in value.items():
             yield from _leaves(child, (*path, key_text(key)))

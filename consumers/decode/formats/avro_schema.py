@@ -20,6 +20,7 @@ from consumers.decode.formats.avro_walker import (
     UNION,
     UNSET,
 )
+from consumers.decode.names import MAX_NAME_DEPTH
 
 Type = dict[str, Any]
 
@@ -33,7 +34,6 @@ _KINDS = {
     "map": MAP,
 }
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
-_MAX_NAME_DEPTH = 6
 
 
 class Schema:
@@ -72,7 +72,7 @@ class Schema:
         children = list(self._children(type or self.root, "0"))
         if not children:
             yield path
-        for name, child in children if len(path) < _MAX_NAME_DEPTH else ():
+        for name, child in children if len(path) < MAX_NAME_DEPTH else ():
             yield from self.names(child, (*path, name))
 
     def _branches(self, type: Type) -> list[Type]:

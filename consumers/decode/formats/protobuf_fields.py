@@ -20,6 +20,7 @@ from consumers.decode.formats.protobuf_wire import (
     occurrences,
 )
 from consumers.decode.keys import among, to_keys
+from consumers.decode.names import MAX_NAME_DEPTH
 from consumers.decode.utf8 import as_text
 from synopses.compiled import Bytes, Integers
 
@@ -43,7 +44,6 @@ _NUMBERS = {
 _TIMESTAMP = "google.protobuf.Timestamp"
 _WRAPPERS = "google/protobuf/wrappers.proto"
 _MAX_SECONDS = 10**12
-_MAX_NAME_DEPTH = 6
 
 
 class Fields:
@@ -130,7 +130,7 @@ def field_names(type: Any, path: Steps = ()) -> Iterator[Steps]:
         inner = (*path, field.name, "0") if field.is_repeated else (*path, field.name)
         if not field.message_type or _is_plain(field.message_type):
             yield inner
-        elif len(inner) < _MAX_NAME_DEPTH and not _is_map(field):
+        elif len(inner) < MAX_NAME_DEPTH and not _is_map(field):
             yield from field_names(field.message_type, inner)
 
 
