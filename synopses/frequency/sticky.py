@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -117,6 +118,11 @@ class StickySampling(Synopsis):
         self._mass.merge(other._mass)
         self._merged_loss += other._loss()
 
+    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
+        """If no item is listed, `events` carries the note that they would."""
+        events, *items = super().answers(confidence)
+        return [events, *items] if items else [replace(events, note=self._note())]
+
     def _answers(self, confidence: float) -> Iterable[Answer]:
         items, phi = self._items, self.settings.phi
         least = (phi - self.settings.error) * self._mass.total if phi else 0
@@ -129,13 +135,15 @@ class StickySampling(Synopsis):
         yield self._answer(question["item"], count, confidence)
 
     def _answer(self, item: str, count: float, confidence: float) -> Answer:
-        loss, total, note = self._loss(), self._mass.total, None
-        if loss * self._r > total:
-            note = "may miss items: length is too high, or weights are below 1"
+        loss, total = self._loss(), self._mass.total
         span = count, count, min(count + loss * self.settings.odds(1 - confidence), total)
         rounding = self._mass.rounding(self.events)
         level = confidence if loss else 1.0
-        return self._mass.answer(FREQUENCY.name, span, level, rounding, item, note)
+        return self._mass.answer(FREQUENCY.name, span, level, rounding, item, self._note())
+
+    def _note(self) -> str | None:
+        too_thin = self._loss() * self._r > self._mass.total
+        return "may miss items: length is too high, or weights are below 1" if too_thin else None
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         level = 1 - (self.settings.delta or DEFAULT_DELTA)

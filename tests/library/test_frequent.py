@@ -151,9 +151,12 @@ def test_a_weight_is_sampled_like_so_many_events():
 
 
 def test_a_length_that_is_far_too_high_is_owned_up_to():
-    (answer,) = build(sticky(length=10**9), ["a"] * 1000).ask(item="a")
+    summary = build(sticky(length=10**9), ["a"] * 1000)
+    (answer,), (events,) = summary.ask(item="a"), summary.answers()
     assert answer.holds(1000)
     assert "may miss" in answer.note
+    assert (triple(events), events.note) == ((1000, 1000, 1000), answer.note)
+    assert build(sticky(phi=0.5), np.arange(5000)).answers()[0].note is None
 
 
 @pytest.mark.parametrize(
