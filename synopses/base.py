@@ -63,8 +63,9 @@ class Synopsis(ABC):
     def update(self, *columns: Any, ids: Any = None, **named: Any) -> None:
         """Takes a batch: one list, numpy array or Arrow array for each input, in order or by name.
 
-        `ids` are integers that tell the events apart, for an algorithm that draws lots. They are
-        needed only to merge synopses whose streams begin with the same long run of items.
+        `ids` are integers that tell the events apart, for an algorithm that draws lots: unique
+        across all that will be merged. They are needed only to merge synopses whose streams begin
+        with the same long run of items.
         """
         given = self._bind(columns, named)
         converted = {each: as_column(values, each.type) for each, values in given.items()}

@@ -32,10 +32,14 @@ class FrequentSettings(Settings, frozen=True):
         return self.top or (None if self.phi else 10)
 
     def promise(self) -> str:
-        counts = f"counts too low by at most {100 * self.error:g}% of the total"
+        return f"{self.listing()}counts too low by at most {100 * self.error:g}% of the total"
+
+    def listing(self) -> str:
+        """What `phi` promises, as the first clause of a guarantee."""
         if self.phi is None:
-            return counts
+            return ""
+        cut = f", cut to the top {self.top:,}" if self.top else ""
         return (
             f"every item with {100 * self.phi:g}% of the total and none below "
-            f"{100 * (self.phi - self.error):g}%; {counts}"
+            f"{100 * (self.phi - self.error):g}%{cut}; "
         )

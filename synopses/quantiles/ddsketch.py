@@ -32,7 +32,7 @@ _LOG_MAX = math.log(sys.float_info.max)
 
 
 class DDSketch(Synopsis):
-    """The value of rank ⌊q(n−1)⌋ within a factor 1 ± ε, always, for values of either sign and 0.
+    """The value of rank ⌊q(n−1)⌋ within a factor 1 ± ε, for values of either sign and 0.
 
     Bucket i counts the magnitudes in (γ^(i−1), γ^i], where γ = (1+ε)/(1−ε). Past `max_buckets`
     those nearest 0 are folded together; the default spans 34 powers of ten. O(1) an item; a merge
@@ -129,7 +129,8 @@ class DDSketch(Synopsis):
         return _exp(start - _ROUNDING), _exp(middle), _exp(end + _ROUNDING)
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        return f"within {100 * self.settings.epsilon:g}% of the true value, always"
+        error = 100 * self.settings.epsilon
+        return f"within {error:g}% of the true value while {self._most:,} buckets are enough"
 
     def recount(self, answers: Sequence[Answer]) -> Recount:
         return Ranks(answers)

@@ -22,8 +22,8 @@ _C = 2  # the paper's constant: the larger, the rarer a short sample
 class BackingSample(WindowSample):
     """k of the last w events, without replacement.
 
-    Keeps each event with probability 2ck·ln(w)/w until it expires, and draws k from those. With
-    high probability they number from k to 4ck·ln(w); when they are too few the answers say so.
+    Keeps each event with probability 2ck·ln(w)/w until it expires, and draws k from those. A full
+    window all but surely has from k to 4ck·ln(w) of them. Early on it has fewer, and says so.
     Babcock, Datar and Motwani, "Sampling from a moving window over streaming data", 2002.
 
     >>> recent = BackingSample(size=3, last=100)
@@ -63,11 +63,10 @@ class BackingSample(WindowSample):
         return replace(answer, note=f"the sample is short: {size:,} of {wanted:,} events")
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        size, last = self.settings.size, self.settings.last
+        size = self.settings.size
         return (
-            f"a uniform sample of {size:,} of the last {last:,} events of each partition; unless "
-            f"it is short, a fraction is within ±{margin(size, confidence):.2g} "
-            f"with probability {confidence:g}"
+            f"a uniform sample of {size:,} of {self._window()}; unless it is short, "
+            f"a fraction is within ±{margin(size, confidence):.2g} with probability {confidence:g}"
         )
 
     def memory(self, key_bytes: int = 32) -> int:

@@ -88,9 +88,9 @@ class ChainSample(WindowSample):
         require(len(merged.keys) == (size if merged.population else 0), "a draw for each chain")
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        size, last = self.settings.size, self.settings.last
+        size = self.settings.size
         return (
-            f"{size:,} independent draws from the last {last:,} events of each partition; "
+            f"{size:,} independent draws from {self._window()}; "
             f"a fraction is within ±{margin(size, confidence):.2g} with probability {confidence:g}"
         )
 

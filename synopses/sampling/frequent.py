@@ -160,11 +160,9 @@ class FrequentSample(Lottery):
         require((self._priorities.view(np.float64) > 0).all(), "positive priorities")
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        error, phi = 100 * self.settings.error, 100 * (self.settings.phi or 0)
-        listed = f"every item with {phi:g}% of the events and none below {phi - error:g}%; "
         return (
-            f"with probability {self._level(confidence):g}, {listed if phi else ''}a count within "
-            f"±{error:g}% of the events (with weights, about twice that), "
+            f"with probability {self._level(confidence):g}, {self.settings.listing()}a count "
+            f"within ±{100 * self.settings.error:g}% of the total (with weights, about twice that), "
             f"from a sample of {self.size:,}"
         )
 

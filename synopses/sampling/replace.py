@@ -55,8 +55,7 @@ class ReplaceSample(WindowSample):
         yield Answer(FRACTION.name, share, None, None, None, dict(question), _NO_BOUNDS)
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        size, last = self.settings.size, self.settings.last
-        return f"{size:,} of the last {last:,} events of each partition; {_NO_BOUNDS}"
+        return f"{self.settings.size:,} of {self._window()}; {_NO_BOUNDS}"
 
     def memory(self, key_bytes: int = 32) -> int:
         size: int = self.settings.size

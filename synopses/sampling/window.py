@@ -1,6 +1,6 @@
 """What the samples of the last w events share.
 
-Kafka orders events only inside a partition, so the window is the last w of each partition. A
+Events of different partitions have no order, so "the last w" is counted in each by itself. A
 synopsis slides its own window, and holds a fixed sample of the windows that were merged into it.
 """
 
@@ -103,6 +103,10 @@ class WindowSample(Backlogged):
         priorities, rows = self._draw()
         own = Sample(priorities, self._keys.pick(rows), min(self._clock, self.settings.last))
         return self._pool(own, self._merged)
+
+    def _window(self) -> str:
+        """What is sampled, in the words of a guarantee."""
+        return f"the last {self.settings.last:,} events of each partition and time window step"
 
     def items(self) -> list[Any]:
         return self._sample().keys.texts()

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import chisquare
 
 from synopses.frequency import BoyerMoore, MisraGries, StickySampling
+from synopses.sampling import FrequentSample
 from tests.library.coverage_trials import (
     TRIALS,
     assert_as_often_as_claimed,
@@ -76,6 +77,14 @@ def test_top_only_chooses_what_is_shown(cls):
     assert list(reported(ten)) == [f"item{rank}" for rank in range(10)]
     assert list(reported(three)) == ["item0", "item1", "item2"]
     assert ten.shape() == three.shape()
+
+
+@pytest.mark.parametrize("cls", [MisraGries, StickySampling, FrequentSample])
+def test_the_guarantee_admits_that_top_cuts_what_phi_lists(cls):
+    summary = build(cls(phi=0.2, top=2), list("aaabbcc"))
+    assert len(reported(summary)) == 2
+    assert "cut to the top 2" in summary.guarantee()
+    assert "top" not in cls(phi=0.2).guarantee()
 
 
 @pytest.mark.parametrize("cls", [MisraGries, StickySampling])
