@@ -16,7 +16,7 @@ from synopses.tally import Tally
 
 
 class CountMin(LinearSketch):
-    """Never underestimates, and overestimates by at most εn with probability 1 − δ.
+    """Any item's frequency, erring only upwards: by more than εn with probability δ at most.
 
     Each of ⌈ln(1/δ)⌉ rows adds an item to one of ⌈e/ε⌉ counters. Other items only raise those, so
     the least is the best guess. O(ln(1/δ)) an item; a merge adds the counters.

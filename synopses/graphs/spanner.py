@@ -31,10 +31,10 @@ _NO_MARKS: Integers = np.empty(0, np.int64)
 class Spanner(Graph):
     """An estimate from d to t·d of a distance d, where t is the `stretch`.
 
-    Keeps an edge only if its ends are more than t apart in what is kept. That leaves no cycle
-    shorter than t+2, and so O(v^(1+2/t)) edges. A merge is a plain union: thinning it again would
-    make the stretch t². Feigenbaum, Kannan, McGregor, Suri and Zhang, "On graph problems in a
-    semi-streaming model", 2005.
+    Drops an edge when the stored ones offer a detour of at most t steps. Every stored cycle then
+    has t+2 edges or more, which limits them to O(v^(1+2/t)). A merge drops none, since a detour of
+    detours could take t² steps. Feigenbaum, Kannan, McGregor, Suri and Zhang, "On graph problems
+    in a semi-streaming model", 2005.
 
     >>> roads = Spanner(stretch=3)
     >>> roads.update(source=["a", "b", "c", "d"], target=["b", "c", "d", "a"])
