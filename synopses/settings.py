@@ -10,6 +10,8 @@ from msgspec import Meta, inspect
 
 from synopses.errors import SettingsError, unknown
 
+DEFAULT_DELTA = 0.01  # sizes a synopsis whose `delta` is not given
+
 Fraction = Annotated[float, Meta(gt=0, lt=1)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 

@@ -1,16 +1,15 @@
-"""Sums by 64-bit key in a table that grows with them, and counters in as few bytes as they need."""
+"""Sums by 64-bit key in a table that grows with them."""
 
 import numpy as np
 
 from synopses.compiled import Floats, Hashes, inline, kernel
 from synopses.hashing import below
-from synopses.serial import Part, Parts, require
+from synopses.serial import require
 
 UNWEIGHTED: Floats = np.empty(0)  # stands for a weight of 1 a row, so kernels have one signature
 
 _NO_KEYS: Hashes = np.empty(0, np.uint64)
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
-_WIDTHS: dict[int, type[np.number]] = {1: np.int8, 2: np.int16, 4: np.int32, 8: np.float64}
 
 
 @inline
@@ -83,20 +82,6 @@ class Tally:
         return 16 << (2 * (size + 16) - 1).bit_length()
 
 
-def save_counters(counters: Floats) -> tuple[Part, Part]:
-    """Flat counters as the narrowest integers that hold them all, or else as they are."""
-    width = _width(counters)
-    return width, counters.astype(_WIDTHS[width], copy=False)
-
-
-def load_counters(parts: Parts, least: float, most: float, size: int | None = None) -> Floats:
-    width = parts.integer()
-    require(width in _WIDTHS, "counters of 1, 2, 4 or 8 bytes")
-    counters = parts.array(_WIDTHS[width], size).astype(np.float64, copy=False)
-    require(_within(counters, float(least), float(most)), "counters in range")
-    return counters
-
-
 @inline
 def _slot(table: Hashes, key: np.uint64) -> int:
     """Where the key is, or else the free slot where it belongs."""
@@ -143,22 +128,3 @@ def _sums_of(table: Hashes, sums: Floats, keys: Hashes) -> Floats:
     for i in range(len(keys)):
         found[i] = sums[_slot(table, keys[i])]
     return found
-
-
-@kernel
-def _width(counters: Floats) -> int:
-    past_8 = past_16 = past_32 = 0
-    for i in range(len(counters)):
-        size = abs(counters[i])
-        past_8 |= size >= 2.0**7
-        past_16 |= size >= 2.0**15
-        past_32 |= (size >= 2.0**31) | (size != np.floor(size))
-    return 8 if past_32 else 4 if past_16 else 2 if past_8 else 1
-
-
-@kernel
-def _within(counters: Floats, least: float, most: float) -> bool:
-    inside = 0
-    for i in range(len(counters)):
-        inside += (least <= counters[i]) & (counters[i] <= most)
-    return inside == len(counters)

@@ -8,13 +8,14 @@ import numpy as np
 from synopses.base import Synopsis
 from synopses.columns import KEY, WEIGHT
 from synopses.compiled import Floats, Hashes, inline, kernel
+from synopses.counters import load_counters, save_counters
 from synopses.frequency.mass import Mass
-from synopses.frequency.measures import DEFAULT_DELTA, Delta
+from synopses.frequency.measures import Delta
 from synopses.hashing import below, derive
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
-from synopses.settings import Settings
-from synopses.tally import Tally, load_counters, save_counters, weight_at
+from synopses.settings import DEFAULT_DELTA, Settings
+from synopses.tally import Tally, weight_at
 
 _ODD = np.uint64(1)  # a Tally's keys are not 0
 _MAX_COUNTERS = 2**27

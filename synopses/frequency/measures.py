@@ -9,4 +9,3 @@ from synopses.answer import Measure
 FREQUENCY = Measure("frequency", "Events of an item, or the sum of their weights.", ("item",))
 
 Delta = Annotated[float, Meta(ge=1e-12, lt=1)]
-DEFAULT_DELTA = 0.01  # sizes a synopsis whose `delta` is not given

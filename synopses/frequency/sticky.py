@@ -15,13 +15,13 @@ from synopses.compiled import Floats, Hashes, Integers, inline, kernel, trailing
 from synopses.exact import ItemFrequencies
 from synopses.frequency.frequent import FrequentSettings
 from synopses.frequency.mass import Mass
-from synopses.frequency.measures import DEFAULT_DELTA, FREQUENCY
+from synopses.frequency.measures import FREQUENCY
 from synopses.frequency.tracked import HASH, Index, Tracked, find, place, sweep
 from synopses.hashing import derive, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
-from synopses.settings import Seed
+from synopses.settings import DEFAULT_DELTA, Seed
 from synopses.tally import weight_at
 
 _MAX_R = 2_000_000

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synopses.compiled import Bytes, Floats, Hashes, Integers, inline, kernel
+from synopses.counters import load_counters, save_counters
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
-from synopses.tally import load_counters, save_counters
 
 Index: TypeAlias = NDArray[np.int32]
 

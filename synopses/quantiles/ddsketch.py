@@ -13,6 +13,7 @@ from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import NUMBER
 from synopses.compiled import Floats, kernel
+from synopses.counters import load_counters, save_counters
 from synopses.exact import Ranks
 from synopses.keys import key_text
 from synopses.quantiles.buckets import NO_COUNTS, NO_KEYS, BucketKeys, count_keys, merged, rises
@@ -20,7 +21,6 @@ from synopses.quantiles.measures import DEFAULT_QS, QUANTILE
 from synopses.ranks import parse_q, rank
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
-from synopses.tally import load_counters, save_counters
 from synopses.whole import whole
 
 # Keys rise with the values: bucket i of either sign is _ZERO ± (_ONE + i), and _ZERO ± 1 hold

@@ -23,7 +23,7 @@ from synopses.sampling.hashed import distinct
 from synopses.sampling.lottery import Lottery, occurrences
 from synopses.sampling.shares import MAX_SIZE, divergence, mean_bounds, sample_size, share_bounds
 from synopses.serial import Part, Parts, require
-from synopses.settings import Seed
+from synopses.settings import DEFAULT_DELTA, Seed
 
 
 class Scaled(NamedTuple):
@@ -178,7 +178,7 @@ def _size(epsilon: float, phi: float | None, delta: float | None) -> int:
         cut, low = phi - epsilon / 2, phi - epsilon
         chances = 1 / phi + 2 / low + 1  # the frequent items, and bundles of the rare ones
         gap = min(divergence(cut, phi), divergence(cut, low))
-        size = max(size, math.ceil(math.log(chances / (delta or 1 - DEFAULT_CONFIDENCE)) / gap))
+        size = max(size, math.ceil(math.log(chances / (delta or DEFAULT_DELTA)) / gap))
     if size > MAX_SIZE:
         raise ValueError(
             f"epsilon must be larger than {epsilon!r} for this phi: it takes a sample of "

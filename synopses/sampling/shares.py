@@ -10,8 +10,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from synopses.answer import Answer, Measure
-from synopses.base import DEFAULT_CONFIDENCE
 from synopses.compiled import kernel
+from synopses.settings import DEFAULT_DELTA
 
 MAX_SIZE = 2**24
 Size = Annotated[int, Meta(ge=1, le=MAX_SIZE)]
@@ -25,7 +25,7 @@ def sample_size(epsilon: float, delta: float | None) -> int:
     >>> sample_size(0.01, 0.001)
     38005
     """
-    spread = math.log(2) - math.log(delta or 1 - DEFAULT_CONFIDENCE)
+    spread = math.log(2) - math.log(delta or DEFAULT_DELTA)
     least = math.sqrt(spread / (2 * MAX_SIZE))
     if epsilon < least:
         raise ValueError(
