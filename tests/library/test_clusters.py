@@ -7,8 +7,14 @@ from scipy.spatial.distance import cdist
 
 from synopses import MergeError
 from synopses.clusters import KCenter
-from tests.library.coverage_trials import TRIALS, every_stream, numbers, triple
-from tests.library.sampled_trials import partitions, summarise
+from tests.library.coverage_trials import (
+    TRIALS,
+    every_stream,
+    numbers,
+    partitions,
+    summarise,
+    triple,
+)
 
 
 def best_radius_on_a_line(values, k):

@@ -6,8 +6,13 @@ import pytest
 
 from synopses import Keys
 from synopses.graphs import GreedyMatching, Spanner, TriangleSample, UnionFind
-from tests.library.coverage_trials import TRIALS, assert_as_often_as_claimed, triple
-from tests.library.sampled_trials import partitions, summarise
+from tests.library.coverage_trials import (
+    TRIALS,
+    assert_as_often_as_claimed,
+    partitions,
+    summarise,
+    triple,
+)
 
 GRAPHS = {
     "scattered": lambda seed: nx.gnm_random_graph(150, 110, seed),

@@ -10,9 +10,11 @@ from tests.library.coverage_trials import (
     assert_as_often_as_claimed,
     every_stream,
     numbers,
+    partitions,
+    summarise,
     triple,
+    uniformity,
 )
-from tests.library.sampled_trials import partitions, summarise, uniformity
 
 
 def repeat_fraction(events):

@@ -16,6 +16,19 @@ SMALL = {
     ("frequency", "count_sketch"): [{"epsilon": 0.3}],
     ("second_moment", "ams"): [{"epsilon": 0.4}],
     ("quantiles", "ddsketch"): [{"max_buckets": 16}],
+    ("quantiles", "sample"): [{"epsilon": 0.1}],
+    ("sample", "reservoir"): [{"size": 1}],
+    ("frequent", "reservoir"): [{"epsilon": 0.1}, {"phi": 0.15, "epsilon": 0.1}],
+    ("window_sample", "chain"): [{"size": 5, "last": 30}],
+    ("window_sample", "backing"): [{"size": 3, "last": 300}],
+    ("window_sample", "replace"): [{"size": 5, "last": 30}],
+    ("key_sample", "hash"): [{"rate": 1.0, "size": 200}],
+    ("membership", "bloom"): [{"bits": 5003, "hashes": 3}],
+    ("connectivity", "union_find"): [{"max_vertices": 50}],
+    ("distance", "spanner"): [{"max_vertices": 50}],
+    ("matching", "greedy"): [{"max_vertices": 50}],
+    ("triangles", "edge_sample"): [{"size": 500}],
+    ("clusters", "k_center"): [{"k": 1, "dimensions": 2}],
 }
 
 CASES = [

@@ -9,9 +9,10 @@ from tests.library.coverage_trials import (
     assert_as_often_as_claimed,
     every_stream,
     numbers,
+    partitions,
+    summarise,
     triple,
 )
-from tests.library.sampled_trials import partitions, summarise
 
 STRANGERS = Keys.of(-1 - np.arange(200_000))
 

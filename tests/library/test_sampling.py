@@ -15,9 +15,11 @@ from tests.library.coverage_trials import (
     every_stream,
     frequencies,
     numbers,
+    partitions,
+    summarise,
     triple,
+    uniformity,
 )
-from tests.library.sampled_trials import partitions, summarise, uniformity
 
 SIZE = 4000
 

@@ -6,8 +6,15 @@ import numpy as np
 import pytest
 
 from synopses.sampling import BackingSample, ChainSample, ReplaceSample
-from tests.library.coverage_trials import TRIALS, assert_as_often_as_claimed, every_stream, numbers
-from tests.library.sampled_trials import partitions, summarise, uniformity
+from tests.library.coverage_trials import (
+    TRIALS,
+    assert_as_often_as_claimed,
+    every_stream,
+    numbers,
+    partitions,
+    summarise,
+    uniformity,
+)
 
 every_algorithm = pytest.mark.parametrize("cls", [ChainSample, BackingSample, ReplaceSample])
 
