@@ -15,6 +15,7 @@ from tests.library.coverage_trials import (
     every_stream,
     frequencies,
     numbers,
+    summarise,
     triple,
 )
 
@@ -107,11 +108,25 @@ def test_sticky_sampling_keeps_its_promise_as_often_as_claimed(known, shape, mer
         weights = None if known else weights_for(trial)
         truth, found = frequencies(values, weights), reported(build(model, values, merged, weights))
         held.append(keeps_its_promise(found, truth))
-        widest = EPSILON * sum(truth.values())
+        # Partitions far shorter than `length` sample too thinly, and the answers must say so.
+        # Three lose as much as a quarter of the stream may, and the long one twice that.
+        too_thin = known and merged
+        widest = (5 / 4 if too_thin else 1) * EPSILON * sum(truth.values())
         for answer in found.values():
-            # Partitions far shorter than `length` sample too thinly, and the answers must say so.
-            assert (answer.note is not None) == (known and merged)
-            assert answer.note or answer.upper - answer.lower <= widest
+            assert (answer.note is not None) == too_thin
+            assert answer.upper - answer.lower <= widest
+    assert_as_often_as_claimed(held, 0.9)
+
+
+def test_sticky_partitions_of_the_known_length_merge_within_epsilon():
+    quarters, held = [slice(at, at + SIZE // 4) for at in range(0, SIZE, SIZE // 4)], []
+    for trial in range(TRIALS):
+        model = StickySampling(phi=PHI, epsilon=EPSILON, delta=0.1, length=SIZE // 4, seed=trial)
+        values = numbers("zipf", SIZE, trial)
+        found = reported(summarise(model, [values], quarters))
+        held.append(keeps_its_promise(found, frequencies(values)))
+        assert max(each.upper - each.lower for each in found.values()) <= EPSILON * SIZE
+        assert not any(each.note for each in found.values())
     assert_as_often_as_claimed(held, 0.9)
 
 

@@ -35,15 +35,20 @@ def test_keys_estimate_b_over_a_plus_b_where_events_give_b_over_10a_plus_19b():
 
 @every_stream
 def test_bounds_hold_as_often_as_claimed_though_busy_keys_behave_unlike_the_rest(shape, merged):
-    held = []
+    held, one_key = [], shape == "equal"  # which has to fit, or it is dropped whole
     for trial in range(TRIALS):
         keys = numbers(shape, 3000, trial)
         busy = keys % 10**6 == 1  # under Zipf, the key of a sixth of the events
         fields = np.random.default_rng(trial).integers(0, np.where(busy, 300, 3000))
-        model = KeySample(rate=0.5, size=400, seed=trial)
+        model = KeySample(rate=0.5, size=3000 if one_key else 400, seed=trial)
         answer = summarise(model, [keys, fields], partitions(3000, merged)).answers(0.9)[1]
-        held.append(answer.holds(repeat_fraction(zip(keys.tolist(), fields.tolist(), strict=True))))
-        assert shape == "equal" or answer.lower is not None or answer.note == "no key is sampled"
+        truth = repeat_fraction(zip(keys.tolist(), fields.tolist(), strict=True))
+        if answer.lower is None:
+            assert answer.note == "no key is sampled"
+        else:
+            held.append(answer.holds(truth))
+            assert not one_key or answer.value == truth
+    assert len(held) / TRIALS == pytest.approx(0.5 if one_key else 1, abs=0.1)
     assert_as_often_as_claimed(held, 0.9)
 
 

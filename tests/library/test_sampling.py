@@ -134,17 +134,19 @@ def test_events_that_weigh_nothing_are_never_frequent():
 
 @every_stream
 def test_quantiles_hold_as_often_as_claimed_and_within_epsilon_of_the_rank(shape, merged):
-    held = {0.01: [], 0.5: [], 0.9: [], 0.99: []}
+    held, close = ({q: [] for q in (0.01, 0.5, 0.9, 0.99)} for _ in range(2))
     for trial in range(TRIALS):
         values = numbers(shape, SIZE, trial)
         model, ordered = QuantileSample(epsilon=0.05, delta=0.1, seed=trial), np.sort(values)
         sample = summarise(model, [values], partitions(SIZE, merged))
         for q, record in held.items():
             (answer,) = sample.ask(q=q)
-            record.append(answer.holds(ordered[int(q * (SIZE - 1))]))
+            record.append(answer.holds(ordered[rank := int(q * (SIZE - 1))]))
+            near = ordered[np.clip([rank - SIZE // 20, rank + SIZE // 20], 0, SIZE - 1)]  # ±εn
+            close[q].append(near[0] <= answer.value <= near[1])
             between = ((values > answer.lower) & (values < answer.upper)).mean()
             assert between <= 3 * 0.05  # 2ε of the sample, which is itself a sample
-    for record in held.values():
+    for record in (*held.values(), *close.values()):
         assert_as_often_as_claimed(record, 0.9)
 
 
