@@ -203,6 +203,15 @@ def test_a_debezium_envelope_whose_row_is_a_referenced_schema_is_read(registry):
     assert column(decode(messages, ["city"], **keys), "city") == ["Ulm", "Bonn"]
 
 
+def test_a_container_file_with_a_bad_schema_is_refused_with_the_cause(tmp_path):
+    schema = record("One", a="string")
+    schema["fields"][0]["default"] = "no"
+    fastavro.writer(out := io.BytesIO(), schema, [{"a": "x"}])
+    (path := tmp_path / "events.avro").write_bytes(out.getvalue().replace(b'"no"', b"null"))
+    with pytest.raises(UserError, match=r"cannot read it as Avro \(Default value"):
+        scan(path, {"a": "key"})
+
+
 def test_a_bad_schema_file_is_refused_with_the_cause(local):
     with pytest.raises(UserError, match=r"schema\.avsc: not an Avro schema.*strnig"):
         decode([], **local(record("One", a="strnig")))

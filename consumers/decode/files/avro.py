@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import IO, Any
 
 import fastavro
+from fastavro.schema import SchemaParseException
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Parsed
@@ -28,7 +29,7 @@ def read_avro(file: IO[bytes], paths: Collection[Steps]) -> Iterator[Parsed]:
                 batch = []
         if batch:
             yield reader.read(Cells.of_texts(batch))
-    except (ValueError, LookupError, OverflowError) as error:
+    except (ValueError, LookupError, OverflowError, SchemaParseException) as error:
         raise UserError(f"cannot read it as Avro ({error})") from None
 
 
