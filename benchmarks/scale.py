@@ -95,7 +95,7 @@ class Writer:
         offsets = state.head.next_offset + np.arange(EVENTS_A_STEP)
         values = self._pool[start : start + EVENTS_A_STEP]
         messages = Messages(offsets, values, timestamps=np.full(EVENTS_A_STEP, at))
-        state.update(state.batch(self._decoder.decode(messages, "t"), clock.now()))
+        state.update(state.batch(self._decoder.decode(messages), clock.now()))
 
 
 def measure(shape, redis, folder):

@@ -113,7 +113,7 @@ def _batches(
 ) -> Iterator[Batch]:
     decoder = Decoder(stream.keys, stream.paths, stream.timed)
     for messages in replay(config, group, partition, offsets, decoder.parts) if offsets else ():
-        yield Batch(decoder.decode(messages, partition.topic), 0, clock.now())
+        yield Batch(decoder.decode(messages), 0, clock.now())
         progress(len(messages))
 
 

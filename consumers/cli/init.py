@@ -114,7 +114,7 @@ def _survey_topic(topic: str, kafka: dict[str, str], registry: str | None, folde
     # A frame holds zero bytes, and text does not.
     if 2 * sum(b"\0" in value for value in values) <= len(values):
         candidates += [_TEXTS[0], *_as_csv(values), _TEXTS[1]]
-    found = survey(lambda decoder: decoder.decode(messages, topic), candidates)
+    found = survey(lambda decoder: decoder.decode(messages), candidates)
     if not found.accepted:
         way_out = "check --schema-registry" if registry else "binary formats need --schema-registry"
         raise UserError(f'no message of "{topic}" could be read; {way_out}')

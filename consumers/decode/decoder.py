@@ -35,7 +35,6 @@ class Decoder:
         needs = {
             "keys": "$key" in roots,
             "headers": "$headers" in roots or _finds_schemas(decoding),
-            "timestamps": timed and not decoding.time,
         }
         self.parts = frozenset(part for part, needed in needs.items() if needed)
         self.wanted = {
@@ -47,7 +46,7 @@ class Decoder:
         self.format = format_for(decoding, self.wanted)
         self._key_format = Json({p.steps for p in paths if p.root == "$key" and p.steps})
 
-    def decode(self, messages: Messages, topic: str) -> Table:
+    def decode(self, messages: Messages) -> Table:
         """Never raises for a bad message. UnavailableError if the schema registry is down."""
         return self.read(self.format, Cells.of_arrow(messages.values), messages)
 
@@ -70,11 +69,11 @@ class Decoder:
 
     def warm_up(self) -> None:
         """Loads every kernel, so that no batch waits for one."""
-        self.decode(Messages.of([None]), "")
+        self.decode(Messages.of([None]))
         load_walker(self.decoding)
         sample = Decoder(Decoding(time="a"), ["a", "$key"], timed=True)
         values = Messages.of([rb'{"a": "\n"}', b'{"a": 1e99}'])
-        table = sample.decode(Messages(values.offsets, values.values, values.values), "")
+        table = sample.decode(Messages(values.offsets, values.values, values.values))
         for value_type in CONVERSIONS:
             table.values("a", value_type)
         table.times()

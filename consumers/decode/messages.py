@@ -15,7 +15,7 @@ Headers = list[tuple[str, bytes | None]] | None
 
 @dataclass(frozen=True)
 class Messages:
-    """Messages in offset order. The optional parts are fetched only when they are needed."""
+    """Messages in offset order. Keys and headers are fetched only when they are needed."""
 
     offsets: Integers
     values: Any  # Arrow large_binary; null is a tombstone

@@ -125,7 +125,7 @@ class Held:
         state, tools = self.loaded.state, self.tools
         if runs := self._take_gathered():
             messages, self._stuck = Messages.join(runs), True
-            batch = state.batch(tools.decoder.decode(messages, self.partition.topic), clock.now())
+            batch = state.batch(tools.decoder.decode(messages), clock.now())
             fresh = batch.since(state.head.next_offset)
             tools.outbox.send(tools.stream, self.partition, fresh, messages)
             state.update(batch)

@@ -17,7 +17,7 @@ from consumers.worker.metrics import Metrics
 from consumers.worker.routes import Route
 from synopses.compiled import Integers
 
-PARTS = frozenset({"keys", "timestamps", "headers"})
+PARTS = frozenset({"keys", "headers"})
 SOURCE_HEADER = "synopses.source"
 REASON_HEADER = "synopses.reason"
 

@@ -44,7 +44,7 @@ def decode(values, fields=(), keys=None, headers=None, timestamps=None, **decodi
         timestamps and np.array(timestamps),
         headers,
     )
-    return decoder.decode(messages, "events")
+    return decoder.decode(messages)
 
 
 def column(table, field, type="key"):

@@ -186,7 +186,7 @@ def test_why_a_registered_schema_is_unusable_is_logged_once(registry, caplog):
     messages = Messages.of([framed(registry, record("One", a="strnig"), b"\0")])
     decoder = Decoder(Decoding(format="avro", schema_registry=registry.url), ["a"], timed=False)
     for _ in range(2):
-        assert list(decoder.decode(messages, "events").rejected) == ["unknown_schema"]
+        assert list(decoder.decode(messages).rejected) == ["unknown_schema"]
     (line,) = (each.message for each in caplog.records if each.name == "synopses")
     assert re.search("schema 1: .*strnig", line)
 

@@ -102,7 +102,7 @@ def test_only_the_parts_of_a_message_in_use_are_asked_for():
     assert Decoder(Decoding(time="ts"), ["a"], timed=True).parts == set()
     assert Decoder(Decoding(), ["a"], timed=False).parts == set()
     everything = Decoder(Decoding(), ["$key", "$headers.h"], timed=True)
-    assert everything.parts == {"keys", "headers", "timestamps"}
+    assert everything.parts == {"keys", "headers"}
 
 
 def test_a_table_tells_which_fields_occur_and_what_they_are_called():
@@ -116,7 +116,7 @@ def test_a_table_tells_which_fields_occur_and_what_they_are_called():
 def test_a_slice_of_a_batch_is_read_in_place_and_left_unchanged():
     values = [rb'{"a": "\n%d"}' % n for n in range(5)]
     messages = Messages(np.arange(5), pa.array(values, pa.large_binary()))
-    table = Decoder(Decoding(), ["a"], timed=False).decode(messages[2:4], "events")
+    table = Decoder(Decoding(), ["a"], timed=False).decode(messages[2:4])
     assert column(table, "a") == ["\n2", "\n3"]
     assert table.values("a", "key") is table.values("a", "key")
     assert messages.values.to_pylist() == values

@@ -41,7 +41,7 @@ def test_warming_up_needs_no_registry_and_an_empty_batch_is_an_empty_table(forma
     registry.stop()
     decoder = Decoder(Decoding(**keys), FIELDS, timed=True)
     decoder.warm_up()
-    table = decoder.decode(Messages.of([]), "events")
+    table = decoder.decode(Messages.of([]))
     assert [column(table, field, type) for field, type in FIELDS.items()] == [[]] * len(FIELDS)
 
 
@@ -51,11 +51,11 @@ def test_a_registry_that_is_down_rejects_nothing_and_is_needed_once(format, regi
     decoder, batch = Decoder(Decoding(**keys), ["user"], timed=False), Messages.of(messages)
     registry.stop()
     with pytest.raises(UnavailableError, match=f"{registry.url} does not answer"):
-        decoder.decode(batch, "events")
+        decoder.decode(batch)
     registry.start()
-    assert not decoder.decode(batch, "events").rejected
+    assert not decoder.decode(batch).rejected
     registry.stop()
-    assert not decoder.decode(batch, "events").rejected
+    assert not decoder.decode(batch).rejected
 
 
 @pytest.mark.parametrize(("code", "cause"), [(50001, "HTTP 500"), (404, "check the url")])
@@ -96,7 +96,7 @@ def test_a_message_without_a_usable_schema_is_rejected_alone(format, other, regi
 def test_an_unknown_id_is_not_looked_up_for_every_batch(registry):
     decoder = Decoder(Decoding(format="avro", schema_registry=registry.url), [], timed=False)
     for _ in range(3):
-        assert list(decoder.decode(Messages.of([bytes(9)]), "t").rejected) == ["unknown_schema"]
+        assert list(decoder.decode(Messages.of([bytes(9)])).rejected) == ["unknown_schema"]
     assert registry.requests == 1
 
 

@@ -58,7 +58,7 @@ def advance(config, offsets, snapshot=None):
         else:
             state = PartitionState.new(stream, partition)
         values = [json.dumps(each).encode() for each in events(partition, offsets)]
-        table = decoder.decode(Messages.of(values, offsets.start), partition.topic)
+        table = decoder.decode(Messages.of(values, offsets.start))
         state.update(state.batch(table, _NOW))
         checkpoints[partition] = state.checkpoint()
     return Snapshot(checkpoints)

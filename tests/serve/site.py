@@ -58,7 +58,7 @@ class Site(ExitStack):
         ]
         for number, state in enumerate(self.states):
             if own := values[number :: len(self.states)]:
-                table = self._decoder.decode(Messages.of(own, state.head.next_offset), TOPIC)
+                table = self._decoder.decode(Messages.of(own, state.head.next_offset))
                 state.update(state.batch(table, now))
         return self.save()
 

@@ -34,7 +34,7 @@ def checkpoint_of(config, events, number=0, cuts=(), reload=False, now=NOW, stor
     values = [each if isinstance(each, bytes) else json.dumps(each).encode() for each in events]
     edges = sorted({state.resume_offset, *cuts, len(values)})
     for start, end in pairwise(edges):
-        state.update(state.batch(decoder.decode(Messages.of(values[start:end], start), "t"), now))
+        state.update(state.batch(decoder.decode(Messages.of(values[start:end], start)), now))
         if reload:
             saved = state.checkpoint()
             saved = Checkpoint(Head.from_bytes(saved.head.to_bytes()), saved.pages)
