@@ -209,7 +209,7 @@ def test_triangle_bounds_hold_as_often_as_claimed_around_an_unbiased_value(graph
     assert abs(np.mean(values) - truth) <= 4 * np.std(values) / math.sqrt(TRIALS)
 
 
-def test_triangle_bounds_on_a_social_graph_are_within_twice_what_its_variance_gives():
+def test_triangle_bounds_on_a_social_graph_are_at_most_half_wider_than_its_variance_gives():
     graph = nx.connected_watts_strogatz_graph(1500, 40, 0.1, seed=1)
     truth, p = triangles(graph), 0.25
     shared = np.array([len(graph[u].keys() & graph[v].keys()) for u, v in graph.edges])
@@ -219,4 +219,4 @@ def test_triangle_bounds_on_a_social_graph_are_within_twice_what_its_variance_gi
     answer = summarise(model, edges, partitions(edges.shape[1], True)).answers(0.99)[1]
     assert answer.holds(truth)
     assert abs(answer.value - truth) <= 2.58 * deviation
-    assert answer.upper - answer.lower <= 2 * (2 * 2.58 * deviation)
+    assert answer.upper - answer.lower <= 1.5 * (2 * 2.58 * deviation)
