@@ -75,8 +75,8 @@ class Feed:
         self.taken = batch.accepted
         table = batch.table
         if synopsis.where:
-            for (path, reason), rows in table.untestable(synopsis.where).items():
-                self.faults.append((path, reason, rows & self.taken))
+            for (path, reason), unusable in table.untestable(synopsis.where).items():
+                self.faults.append((path, reason, unusable & self.taken))
             self._skip(FILTERED, ~table.matches(synopsis.where))
 
         columns: list[Column | None] = []

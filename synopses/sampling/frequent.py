@@ -162,8 +162,8 @@ class FrequentSample(Lottery):
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         return (
             f"with probability {self._level(confidence):g}, {self.settings.listing()}a count "
-            f"within ±{100 * self.settings.error:g}% of the total (with weights, about twice that), "
-            f"from a sample of {self.size:,}"
+            f"within ±{100 * self.settings.error:g}% of the total (with weights, about twice "
+            f"that), from a sample of {self.size:,}"
         )
 
     def memory(self, key_bytes: int = 32) -> int:

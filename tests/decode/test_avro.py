@@ -179,7 +179,9 @@ def test_a_default_of_the_wrong_type_does_not_spoil_a_registered_schema(registry
     schema = record("One", a="string")
     schema["fields"][0]["default"] = None
     message = framed(registry, schema, bare("string", "x"))
-    assert column(decode([message], ["a"], format="avro", schema_registry=registry.url), "a") == ["x"]
+    assert column(decode([message], ["a"], format="avro", schema_registry=registry.url), "a") == [
+        "x"
+    ]
 
 
 def test_why_a_registered_schema_is_unusable_is_logged_once(registry, caplog):
