@@ -44,7 +44,7 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None  # of files
     schema: Text | None = None  # a file; the loader resolves it against the config's folder
-    schema_registry: dict[str, str] | Text | None = None
+    schema_registry: dict[str, str | int | float] | Text | None = None
     message_type: Text | None = None
 
     def __post_init__(self) -> None:
@@ -65,7 +65,8 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     @property
     def registry_settings(self) -> dict[str, str]:
         registry = self.schema_registry or {}
-        return {"url": registry} if isinstance(registry, str) else dict(registry)
+        given = {"url": registry} if isinstance(registry, str) else registry
+        return {name: str(value) for name, value in given.items()}
 
     @property
     def separator(self) -> str | None:

@@ -112,6 +112,12 @@ def test_a_schema_may_be_named_by_its_guid_in_a_header(registry):
         assert users([payload, headers[0][1] + payload], keys, headers=[headers, None]) == [7, 7]
 
 
+def test_the_settings_of_the_client_may_be_numbers(registry):
+    messages, keys = encoded("avro", EVENTS[:1], registry)
+    given = {"url": registry.url, "timeout": 2.5, "max.retries": 1, "cache.capacity": 10}
+    assert users(messages, keys | {"schema_registry": given}) == [EVENTS[0]["user"]]
+
+
 def test_credentials_are_sent_and_never_shown(registry):
     registry.credentials = "reader:s3cret/word"
     messages, keys = encoded("avro", EVENTS[:1], registry)
