@@ -19,8 +19,10 @@ class Health:
 
     def report(self, source: str, trouble: str | None) -> None:
         """Sets or clears what is wrong with one thing that the loop needs."""
-        others = {key: each for key, each in self._troubles.items() if key != source}
-        self._troubles = others | ({source: redact(trouble)} if trouble else {})
+        if trouble:
+            self._troubles[source] = redact(trouble)
+        else:
+            self._troubles.pop(source, None)
 
     def stall(self) -> str | None:
         silence = time.monotonic() - self._beaten
@@ -29,4 +31,4 @@ class Health:
         return None
 
     def troubles(self) -> list[str]:
-        return list(self._troubles.values())
+        return list(self._troubles.copy().values())  # other threads report meanwhile
