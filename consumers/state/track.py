@@ -49,7 +49,9 @@ class Track:
             placement = Placement(None, {0: feed.everything} if feed.everything else {}, {})
         self.head.next_offset = end
         if feed.skipped or placement.skipped:
-            skipped = Counter(self.head.skipped) + Counter(feed.skipped | placement.skipped)
+            skipped = Counter(self.head.skipped)
+            skipped.update(feed.skipped)
+            skipped.update(placement.skipped)
             self.head.skipped = dict(sorted(skipped.items()))
         if placement.oldest_step is not None and placement.oldest_step != self.head.oldest_step:
             self._expire(placement.oldest_step)

@@ -137,3 +137,10 @@ def test_batches_of_disordered_events_agree_with_a_plain_loop(tmp_path, seed):
     report = report_of(config, checkpoint_of(config, events, cuts=cuts, reload=seed % 2))
     assert values_of(report, window="1m") == expected
     assert skips_of(report, "1m") == skipped
+
+
+def test_skips_for_the_field_and_for_the_time_add_up_under_one_reason(tmp_path):
+    synopsis = {"kind": "stats", "field": "x", "windows": ["5m"]}
+    config = configure(tmp_path, {"n": synopsis}, time="ts")
+    events = [{"x": [], "ts": NOW}, {"x": [], "ts": NOW}, {"x": 1, "ts": {}}]
+    assert sum(skips_of(report_of(config, checkpoint_of(config, events)), "5m").values()) == 3
