@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from msgspec import structs
 
 from consumers import clock
 from consumers.cli.progress import progress_bar
@@ -28,9 +27,7 @@ _TOPIC = "file"
 def run(
     config: Config, file: str, partitions: int, asked: list[str], at: str | None, as_json: bool
 ) -> None:
-    first = config.streams[0]
-    keys = structs.replace(first.keys, start="earliest")
-    stream = replace(first, keys=keys, topics=(_TOPIC,), pattern=None, routes=())
+    stream = replace(config.streams[0], topics=(_TOPIC,), pattern=None, routes=())
     config = replace(config, streams=(stream,))
     selection = select(config.synopses, None, asked)
     moment = None if at is None else clock.parse_time(at, config.timezone)
@@ -68,9 +65,6 @@ def scan(
 
 
 def _newest(batch: Batch, stream: StreamConfig) -> list[int]:
-    values = batch.table.times()
-    times = np.asarray(values.column)
-    valid = batch.accepted & (times <= batch.now + stream.max_future)
-    for rows in values.faults.values():
-        valid &= ~rows
+    times = np.asarray(batch.table.times().column)
+    valid = batch.timed & (times <= batch.now + stream.max_future)
     return [int(times[valid].max())] if valid.any() else []

@@ -56,6 +56,14 @@ class Batch:
             accepted[rows] = False
         return accepted
 
+    @cached_property
+    def timed(self) -> Flags:
+        """The accepted rows that have a usable time."""
+        timed = self.accepted
+        for rows in self.table.times().faults.values():
+            timed = timed & ~rows
+        return timed
+
     def shared(self, make: Callable[["Batch", K], T], key: K) -> T:
         """`make(self, key)`, worked out once however many tracks ask."""
         if (make, key) not in self._shared:

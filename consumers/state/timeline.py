@@ -71,9 +71,7 @@ def _schedule(batch: Batch, track: tuple[Timeline, int | None]) -> _Schedule:
     values = batch.table.times()
     times: Integers = np.asarray(values.column)
     skipped = {MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()}
-    timed = batch.accepted
-    for rows in skipped.values():
-        timed = timed & ~rows
+    timed = batch.timed
     if not timed.any():
         return _Schedule(oldest_step, {}, skipped)
 
