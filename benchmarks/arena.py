@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.encoding import message_values, registry_header
 from benchmarks.environments import environment
 from consumers.config import load
-from consumers.worker.clients import consumer_properties
+from consumers.kafka.clients import consumer_properties
 from tests.services import Kafka, Pipeline, Redis
 from tests.services.registry import Registry
 

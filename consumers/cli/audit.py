@@ -11,6 +11,8 @@ from consumers.config import Config, StreamConfig
 from consumers.config.questions import select
 from consumers.decode import Decoder
 from consumers.errors import UserError
+from consumers.kafka.cluster import Cluster
+from consumers.kafka.replay import replay
 from consumers.state.answers import Answerer
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Head, Partition
@@ -18,8 +20,6 @@ from consumers.state.recount import SectionRecount
 from consumers.state.report import Row, plain
 from consumers.store.reader import Reader
 from consumers.store.store import Store
-from consumers.worker.cluster import Cluster
-from consumers.worker.replay import replay
 
 
 class AuditRow(Row, kw_only=True, omit_defaults=True):

@@ -10,7 +10,7 @@ from consumers.cli.tables import console, print_json, size, table
 from consumers.config import Config, StreamConfig, SynopsisConfig
 from consumers.decode import Decoder
 from consumers.errors import UserError
-from consumers.worker import clients
+from consumers.kafka import clients
 
 KEY_BYTES = 32
 PROCESS_BYTES = 400_000_000  # a worker without state: libraries, fetch queue and batches

@@ -15,9 +15,9 @@ from consumers.config.decoding import Decoding
 from consumers.decode import Decoder
 from consumers.decode.files import read_file
 from consumers.errors import UserError
+from consumers.kafka import records
 from consumers.logs import log
 from consumers.state.warm_up import made_up_columns, warm_up
-from consumers.worker import runs
 from synopses import SettingsError, Synopsis
 
 _DECODINGS = (
@@ -47,7 +47,7 @@ def run(config: Config | None) -> None:
 
 def _steps_of(config: Config) -> list[Step]:
     return [
-        runs.warm_up,
+        records.warm_up,
         *(Decoder(each.keys, each.paths, each.timed).warm_up for each in config.streams),
         *(partial(warm_up, each.prototype, answers=True) for each in config.synopses.values()),
     ]
@@ -55,7 +55,7 @@ def _steps_of(config: Config) -> list[Step]:
 
 def _every_step() -> list[Step]:
     return [
-        runs.warm_up,
+        records.warm_up,
         *(Decoder(each, ["a"], timed=False).warm_up for each in _DECODINGS),
         _read_files,
         *(partial(_exercise, cls) for cls in synopses.registered()),

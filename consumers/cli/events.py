@@ -16,8 +16,8 @@ from confluent_kafka.cimpl import NewTopic
 
 from consumers import clock
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka import clients
 from consumers.logs import log
-from consumers.worker import clients
 
 TOPIC = "pageviews"
 

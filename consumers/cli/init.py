@@ -19,10 +19,10 @@ from consumers.decode import Decoder, Messages, Table, read_file
 from consumers.decode.files.sniffing import find_sheet
 from consumers.decode.survey import ACCESS_LOG, Survey, survey
 from consumers.errors import UserError
+from consumers.kafka.cluster import TIMEOUT, Cluster
+from consumers.kafka.replay import replay
 from consumers.logs import log
 from consumers.state.checkpoint import Partition
-from consumers.worker.cluster import TIMEOUT, Cluster
-from consumers.worker.replay import replay
 from synopses.errors import unknown
 
 _MESSAGES = 5000

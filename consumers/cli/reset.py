@@ -14,12 +14,12 @@ from msgspec.structs import replace
 from consumers import clock
 from consumers.config import Config
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka.cluster import Cluster
 from consumers.logs import printable
 from consumers.state.checkpoint import Checkpoint, Head, Partition
 from consumers.store.lease import Lease, RefusedError
 from consumers.store.status import orphaned_tracks
 from consumers.store.store import Store
-from consumers.worker.cluster import Cluster
 from synopses.errors import unknown
 
 _ATTEMPTS = 50

@@ -8,12 +8,12 @@ from rich.console import Group, RenderableType
 from consumers.cli.tables import console, print_json, size, table, text
 from consumers.config import Config
 from consumers.errors import UserError
+from consumers.kafka.cluster import Cluster
 from consumers.secrets import redact
 from consumers.state.checkpoint import Partition
 from consumers.store.reader import NO_CHECKPOINT, Reader, Stored
 from consumers.store.status import Orphan, PartitionStatus, orphans, partition_status
 from consumers.store.store import Store
-from consumers.worker.cluster import Cluster
 
 
 class Status(Struct):

@@ -9,10 +9,10 @@ from confluent_kafka import KafkaError, KafkaException, Producer
 from consumers.config import Config, StreamConfig
 from consumers.decode import Messages
 from consumers.errors import UnavailableError
+from consumers.kafka import clients
 from consumers.logs import Throttle
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Partition
-from consumers.worker import clients
 from consumers.worker.metrics import Metrics
 from consumers.worker.routes import Route
 from synopses.compiled import Integers

@@ -13,21 +13,22 @@ from consumers.config import Config
 from consumers.decode import Decoder
 from consumers.errors import UnavailableError
 from consumers.health import Health
+from consumers.kafka import records
+from consumers.kafka.cluster import Cluster
+from consumers.kafka.fetcher import Fetcher
+from consumers.kafka.member import Member
 from consumers.logs import Throttle, log
 from consumers.state.checkpoint import Partition
 from consumers.state.faults import FaultLog
 from consumers.state.warm_up import warm_up
 from consumers.store.lease import RefusedError
 from consumers.store.store import Store
-from consumers.worker import outbox, runs
-from consumers.worker.cluster import Cluster
-from consumers.worker.fetcher import Fetcher
-from consumers.worker.held import Held, Tools
-from consumers.worker.member import Member
+from consumers.worker import outbox
+from consumers.worker.assigned import AssignedPartition, StreamContext
 from consumers.worker.metrics import Metrics
-from consumers.worker.opening import Opener
+from consumers.worker.monitor import TopicMonitor
 from consumers.worker.outbox import DeliveryError, Outbox
-from consumers.worker.watch import Watch
+from consumers.worker.restore import Restorer
 
 _MOST_GATHERED_BYTES = 16 * 2**20  # applying them takes about three times as much
 _LONGEST_ROUND = 1.0  # seconds between polls, but for one call that hangs
@@ -44,18 +45,18 @@ class Worker:
         self._cluster = Cluster(config, store.group)
         self._member = Member(config, store.group, self._release)
         self.health = Health("worker", self._member.poll_interval)
-        self._watch = Watch(config, self._cluster, self.health)
+        self._watch = TopicMonitor(config, self._cluster, self.health)
         self._outbox = Outbox(config, self._metrics)
-        self._opener = Opener(config, store, self._cluster)
+        self._opener = Restorer(config, store, self._cluster)
         decoders = {each: Decoder(each.keys, each.paths, each.timed) for each in config.streams}
         parts = (outbox.PARTS if key.outputs else each.parts for key, each in decoders.items())
         self._fetcher = Fetcher(config, store.group, frozenset().union(*parts))
         shared = self._fetcher, self._opener, self._outbox, self._metrics
         self._tools = {
-            stream: Tools(stream, decoder, FaultLog(stream), *shared)
+            stream: StreamContext(stream, decoder, FaultLog(stream), *shared)
             for stream, decoder in decoders.items()
         }
-        self._held: dict[Partition, Held] = {}
+        self._held: dict[Partition, AssignedPartition] = {}
         self._throttle = Throttle()
         self._reports_due = 0.0
         self._has_read = False
@@ -80,7 +81,7 @@ class Worker:
 
     def _prepare(self, stop: threading.Event) -> None:
         self._watch.topics = self._cluster.connect(stop)
-        runs.warm_up()
+        records.warm_up()
         for stream, tools in self._tools.items():
             if stop.is_set():
                 return
@@ -102,12 +103,12 @@ class Worker:
             self._release(list(self._held.keys() - assignment), lost=True)
             for partition in sorted(assignment - self._held.keys()):
                 if stream := self._config.stream_of(partition.topic):
-                    self._held[partition] = Held(partition, self._tools[stream])
+                    self._held[partition] = AssignedPartition(partition, self._tools[stream])
 
     def _consume(self) -> bool:
         """Whether any message came."""
         poll = self._fetcher.poll()
-        for run in poll.runs:
+        for run in poll.records:
             if not self._has_read:
                 self._has_read = True
                 self._metrics.first_message().set_to_current_time()
@@ -122,7 +123,7 @@ class Worker:
             with self._attempt(held := self._held[partition]):
                 self._save(held, {})
                 held.give_up(cause)
-        return bool(poll.runs)
+        return bool(poll.records)
 
     def _decode_and_update(self, is_idle: bool) -> None:
         ready = [held for held in self._held.values() if held.is_ready(is_idle)]
@@ -150,7 +151,7 @@ class Worker:
                 held.keep_reading()
         self._commit(due)
 
-    def _save(self, held: Held, topic_ids: dict[str, str | None]) -> None:
+    def _save(self, held: AssignedPartition, topic_ids: dict[str, str | None]) -> None:
         held.apply()
         if self._is_recreated(held, topic_ids):
             held.drop()
@@ -159,7 +160,7 @@ class Worker:
             self._outbox.flush(wait=not held.trouble)
         held.save()
 
-    def _is_recreated(self, held: Held, topic_ids: dict[str, str | None]) -> bool:
+    def _is_recreated(self, held: AssignedPartition, topic_ids: dict[str, str | None]) -> bool:
         """The client follows a recreated topic in silence, at the old offsets.
 
         `topic_ids` were looked up after the latest poll, so they vouch for all that it brought.
@@ -173,13 +174,13 @@ class Worker:
             topic_ids[topic] = self._cluster.topic_id(topic)
         return topic_ids[topic] not in same
 
-    def _commit(self, partitions: list[Held]) -> None:
+    def _commit(self, partitions: list[AssignedPartition]) -> None:
         self._member.commit(
             {each.partition: each.saved_head for each in partitions if each.saved_head}
         )
 
     @contextmanager
-    def _attempt(self, held: Held) -> Iterator[None]:
+    def _attempt(self, held: AssignedPartition) -> Iterator[None]:
         """A partition that cannot go on pauses, and is tried again shortly."""
         started = time.monotonic()
         try:

@@ -3,8 +3,8 @@
 import pytest
 
 from consumers.config import load
+from consumers.kafka.fetcher import Fetcher
 from consumers.state.checkpoint import Partition
-from consumers.worker.fetcher import Fetcher
 from tests.faults.numbered import (
     PATIENCE,
     QUICK_METADATA,
@@ -59,7 +59,7 @@ def test_a_restarted_partition_delivers_nothing_stale_however_slow_the_broker(re
 
     def at_the_end():
         poll = fetcher.poll()
-        offsets.extend(offset for run in poll.runs for offset in run.messages.offsets.tolist())
+        offsets.extend(offset for run in poll.records for offset in run.messages.offsets.tolist())
         return poll.ends
 
     fetcher.start(partition, 50_000, None)

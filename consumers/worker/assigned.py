@@ -10,16 +10,16 @@ from consumers import clock
 from consumers.config import StreamConfig
 from consumers.decode import Decoder, Messages
 from consumers.errors import UnavailableError
+from consumers.kafka.fetcher import Fetcher
+from consumers.kafka.records import Records
 from consumers.logs import log
 from consumers.state.checkpoint import Head, Partition
 from consumers.state.faults import FaultLog
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
-from consumers.worker.fetcher import Fetcher
 from consumers.worker.metrics import Metrics, PartitionStatus
-from consumers.worker.opening import Opener
 from consumers.worker.outbox import Outbox
-from consumers.worker.runs import Run
+from consumers.worker.restore import Restorer
 
 # Messages gather until there are enough to outweigh the cost of calling each live synopsis.
 _FEWEST_ROWS = 8000
@@ -27,14 +27,14 @@ _ROWS_A_SYNOPSIS = 100
 
 
 @dataclass(frozen=True)
-class Tools:
+class StreamContext:
     """What the partitions of one stream share."""
 
     stream: StreamConfig
     decoder: Decoder
     faults: FaultLog
     fetcher: Fetcher
-    opener: Opener
+    opener: Restorer
     outbox: Outbox
     metrics: Metrics
 
@@ -45,10 +45,10 @@ class Loaded:
     state: PartitionState
 
 
-class Held:
+class AssignedPartition:
     """Messages gather here until `apply`. Those that `stop_reading` drops are read again."""
 
-    def __init__(self, partition: Partition, tools: Tools) -> None:
+    def __init__(self, partition: Partition, tools: StreamContext) -> None:
         self.partition = partition
         self.tools = tools
         self.loaded: Loaded | None = None
@@ -94,7 +94,7 @@ class Held:
         self._position = None
         self._take_gathered()
 
-    def receive(self, run: Run) -> None:
+    def receive(self, run: Records) -> None:
         if self._position is None or not self.loaded:
             return
         self.loaded.state.stamp(run.messages)

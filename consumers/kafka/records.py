@@ -11,14 +11,14 @@ from confluent_kafka import KafkaError
 
 from consumers.decode import Messages
 from consumers.decode.messages import Headers
+from consumers.kafka import librdkafka as rd
 from consumers.state.checkpoint import Partition
-from consumers.worker import librdkafka as rd
 from synopses.compiled import Bytes, Integers, kernel
 from synopses.keys import key_text
 
 
 @dataclass(frozen=True)
-class Run:
+class Records:
     partition: Partition
     messages: Messages
 
@@ -32,7 +32,7 @@ class Event:
     error: KafkaError
 
 
-def take(addresses: Integers, parts: Collection[str]) -> list[Run | Event]:
+def take(addresses: Integers, parts: Collection[str]) -> list[Records | Event]:
     """Frees the messages at these addresses. `parts` are as in `Decoder.parts`."""
     try:
         return list(_copies(addresses, parts))
@@ -40,7 +40,7 @@ def take(addresses: Integers, parts: Collection[str]) -> list[Run | Event]:
         _free(addresses)
 
 
-def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Run | Event]:
+def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Records | Event]:
     structs = _gather(addresses, np.full(len(addresses), rd.MESSAGE.itemsize))[0].view(rd.MESSAGE)
     errors, topics, numbers = structs["error"] != 0, structs["topic"], structs["partition"]
     breaks = errors[1:] | errors[:-1] | (topics[1:] != topics[:-1]) | (numbers[1:] != numbers[:-1])
@@ -59,7 +59,7 @@ def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Run | Event
             timestamps=_timestamps(own),
             headers=_headers(own) if "headers" in parts else None,
         )
-        yield Run(partition, messages)
+        yield Records(partition, messages)
 
 
 def _binary(addresses: Integers, sizes: Integers) -> Any:

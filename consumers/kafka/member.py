@@ -7,9 +7,9 @@ from contextlib import suppress
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from consumers.config import Config
+from consumers.kafka import clients
+from consumers.kafka.cluster import TIMEOUT, commit_of
 from consumers.state.checkpoint import Head, Partition
-from consumers.worker import clients
-from consumers.worker.cluster import TIMEOUT, commit_of
 
 _EVENTS_A_POLL = 1000
 

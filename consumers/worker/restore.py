@@ -7,17 +7,17 @@ from msgspec.structs import replace
 from consumers import clock
 from consumers.config import Config, StreamConfig
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka.cluster import Cluster
 from consumers.logs import log
 from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.store.status import orphaned_tracks
 from consumers.store.store import EndOffsets, Store
-from consumers.worker.cluster import Cluster
 
 
 @dataclass(frozen=True)
-class Opener:
+class Restorer:
     config: Config
     store: Store
     cluster: Cluster

@@ -7,11 +7,11 @@ import numpy as np
 from confluent_kafka import KafkaError
 
 from consumers.config import Config
+from consumers.kafka import clients
+from consumers.kafka.raw_consumer import RawConsumer
+from consumers.kafka.records import Records
 from consumers.logs import log
 from consumers.state.checkpoint import Partition
-from consumers.worker import clients
-from consumers.worker.raw_consumer import RawConsumer
-from consumers.worker.runs import Run
 
 _MESSAGES_A_POLL = 4000
 _POLL_SECONDS = 0.02
@@ -26,7 +26,7 @@ _UNREADABLE = (
 
 @dataclass(frozen=True)
 class Poll:
-    runs: list[Run]
+    records: list[Records]
     ends: dict[Partition, int]  # reached after the runs
     out_of_range: set[Partition]  # stopped after the runs: Kafka does not hold their next offset
     unreadable: dict[Partition, str]  # to be stopped after the runs, and why
@@ -71,8 +71,8 @@ class Fetcher:
         for each in self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS, self._parts):
             if each.partition in poll.unreadable:
                 continue
-            if isinstance(each, Run):
-                poll.runs.extend(self._without_repeats(each))
+            if isinstance(each, Records):
+                poll.records.extend(self._without_repeats(each))
             elif each.error.code() in _UNREADABLE and each.partition in self.started:
                 poll.unreadable[each.partition] = each.error.str()
             elif each.error.code() == KafkaError._PARTITION_EOF:
@@ -84,7 +84,7 @@ class Fetcher:
                 clients.report(each.error)
         return poll
 
-    def _without_repeats(self, run: Run) -> Iterator[Run]:
+    def _without_repeats(self, run: Records) -> Iterator[Records]:
         """The client goes back when it finds that a new leader's log is shorter."""
         messages, offsets, least = run.messages, run.messages.offsets, self.started[run.partition]
         if offsets[0] < least or (offsets[1:] <= offsets[:-1]).any():
@@ -92,7 +92,7 @@ class Fetcher:
             messages = messages[np.flatnonzero(offsets > before)]
         if len(messages):
             self.started[run.partition] = int(messages.offsets[-1]) + 1
-            yield Run(run.partition, messages)
+            yield Records(run.partition, messages)
 
     def end_offset(self, partition: Partition) -> int:
         """As of the last fetch; negative before the first."""

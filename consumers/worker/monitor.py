@@ -6,15 +6,15 @@ import threading
 from consumers.config import Config
 from consumers.errors import UnavailableError
 from consumers.health import Health
+from consumers.kafka import clients
+from consumers.kafka.cluster import Cluster
 from consumers.logs import Throttle, log
-from consumers.worker import clients
-from consumers.worker.cluster import Cluster
 
 _TICK = 1.0  # seconds
 _PATIENCES_BEFORE_EXIT = 3
 
 
-class Watch:
+class TopicMonitor:
     """Keeps the topics and Kafka's readiness current, and ends a process whose loop is stuck."""
 
     def __init__(self, config: Config, cluster: Cluster, health: Health) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from consumers.config import Config
 from consumers.decode import Messages
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka.fetcher import Fetcher
 from consumers.state.checkpoint import Partition
-from consumers.worker.fetcher import Fetcher
 
 _LONGEST_SILENCE = 30  # seconds
 
@@ -28,9 +28,9 @@ def replay(
                 raise UserError(f"Kafka no longer holds {partition} from offset {position:,}")
             if cause := poll.unreadable.get(partition):
                 raise UserError(f"Kafka cannot deliver {partition}: {cause}")
-            if time.monotonic() - heard_at > _LONGEST_SILENCE and not poll.runs:
+            if time.monotonic() - heard_at > _LONGEST_SILENCE and not poll.records:
                 raise UnavailableError(f"Kafka has sent nothing of {partition} for half a minute")
-            for run in poll.runs:
+            for run in poll.records:
                 position = int(run.messages.offsets[-1]) + 1
                 if wanted := int(np.searchsorted(run.messages.offsets, offsets.stop)):
                     yield run.messages[:wanted]

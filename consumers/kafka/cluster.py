@@ -10,8 +10,8 @@ from confluent_kafka.admin import AdminClient
 
 from consumers.config import Config
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka import clients
 from consumers.state.checkpoint import Partition
-from consumers.worker import clients
 
 TIMEOUT = 3  # seconds
 

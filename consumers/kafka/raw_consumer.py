@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka import librdkafka as rd
+from consumers.kafka.clients import CLIENT_LOG
+from consumers.kafka.records import Event, Records, take
 from consumers.state.checkpoint import Partition
-from consumers.worker import librdkafka as rd
-from consumers.worker.clients import CLIENT_LOG
-from consumers.worker.runs import Event, Run, take
 from synopses.keys import key_text
 
 _WARNING = 4  # syslog's level; the more severe are lower
@@ -63,7 +63,7 @@ class RawConsumer:
             rd.error_destroy(error)
             raise UnavailableError(f"cannot read {partition}: {cause}")
 
-    def consume(self, most: int, seconds: float, parts: Collection[str]) -> list[Run | Event]:
+    def consume(self, most: int, seconds: float, parts: Collection[str]) -> list[Records | Event]:
         """Waits until it has `most` messages, or the time is up."""
         self._open()
         addresses = np.empty(most, np.int64)

@@ -1,0 +1,1 @@
+"""Kafka's clients: the consumer group, fetching, and questions to the cluster."""
