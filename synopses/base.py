@@ -143,6 +143,10 @@ class Synopsis(ABC):
         """`events`, and then what this kind answers without being asked."""
         return [Answer.exact(EVENTS.name, self.events), *self._answers(self._level(confidence))]
 
+    def all_answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
+        """`answers`, whose shape never changes, and then the measures that it leaves out."""
+        return [*self.answers(confidence), *self._more_answers(self._level(confidence))]
+
     def ask(
         self,
         question: Mapping[str, object] | None = None,
@@ -244,6 +248,9 @@ class Synopsis(ABC):
         return dict(msgspec.to_builtins(self.settings))
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
+        return ()
+
+    def _more_answers(self, confidence: float) -> Iterable[Answer]:
         return ()
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
