@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 from msgspec import Struct
+from msgspec.structs import replace
 
 from synopses import DamagedError, Synopsis, serial
 
@@ -46,8 +47,14 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
     since: int | None = None  # None if it has counted from the partition's first message
     awaits_first: bool = False  # `since` is when it was added, until its first message comes
     gap: int = 0  # offsets that Kafka deleted before they were read
+    gap_from: int | None = None  # all that Kafka held at this time was read before the first gap
     gap_until: int | None = None  # when the latest gap was found: no lost event is later
     failure: str | None = None
+
+    def with_gap(self, size: int, through: int | None, now: int) -> "TrackHead":
+        """After messages were lost that came later than `through`. `size` is 0 if not known."""
+        start = through if self.gap_until is None else self.gap_from
+        return replace(self, gap=self.gap + size, gap_from=start, gap_until=now)
 
     def page_names(self) -> Iterator[bytes]:
         return (name for names in self.steps.values() for name in split_names(names))
@@ -66,6 +73,10 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     lost_until: int = 0  # after that, the offset at which it is whole again
     saved_at: int = 0
     end_offset: int = 0  # of the partition, when this was saved
+    leader_epoch: int | None = None  # of the message before `next_offset`
+    generation: int = 0  # how often the offsets went back, as the log was cut or replaced
+    generation_start: int = 0  # the offset that they last went back to
+    through: int | None = None  # all that Kafka held at this time has been read
 
     def page_names(self) -> set[bytes]:
         return {name for track in self.tracks.values() for name in track.page_names()}
@@ -77,6 +88,14 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     def from_bytes(data: bytes) -> "Head":
         """Raises DamagedError or VersionError."""
         return serial.decode(serial.unseal(HEAD_MAGIC, data), Head)
+
+
+class Progress(Struct, array_like=True, frozen=True):
+    """A worker's word that all which Kafka held at the time `through` lay before this offset."""
+
+    generation: int
+    next_offset: int
+    through: int
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 | key                          | type       | holds                                        |
 |------------------------------|------------|----------------------------------------------|
 | `NAME:{TOPIC:PARTITION}`     | hash       | `owner`, `sequence`, `head`, and the pages   |
+| `NAME:through`               | hash       | each partition's latest `Progress`           |
 | `NAME:topics`                | sorted set | each topic, scored with its partition count  |
 | `NAME:retired`               | string     | those partitions that Kafka no longer has    |
 | `NAME:starts`                | hash       | the end offsets that `start: latest` meant   |
@@ -10,10 +11,10 @@
 """
 
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import msgspec
 from redis import RedisCluster, exceptions
@@ -21,7 +22,7 @@ from redis import RedisCluster, exceptions
 from consumers.config import Config
 from consumers.errors import UserError
 from consumers.logs import log
-from consumers.state.checkpoint import Head, Partition
+from consumers.state.checkpoint import Head, Partition, Progress
 from consumers.store.connect import Url, WrongTypeError, connect, explained
 from consumers.store.embedded import Embedded
 from synopses import DamagedError, VersionError
@@ -30,7 +31,9 @@ OWNER, SEQUENCE, HEAD = b"owner", b"sequence", b"head"
 
 _RESET_MARK_SECONDS = 86_400
 _WRITE_NOTHING = "#!lua flags=allow-oom\nredis.call('HDEL', KEYS[1], '')"
+_FIELDS_A_REQUEST = 1000
 
+T = TypeVar("T")
 EndOffsets = dict[str, list[int]]  # by topic and partition
 
 
@@ -40,6 +43,11 @@ def read_head(partition: Partition, data: bytes | None) -> Head | None:
         return None if data is None else Head.from_bytes(data)
     except VersionError as error:
         raise UserError(f"the checkpoint of {partition} is left as it is: {error}") from None
+
+
+def _slices(fields: Sequence[T]) -> Iterator[Sequence[T]]:
+    starts = range(0, len(fields), _FIELDS_A_REQUEST)
+    return (fields[start : start + _FIELDS_A_REQUEST] for start in starts)
 
 
 class Store:
@@ -125,6 +133,27 @@ class Store:
             with self.redis() as client:
                 client.zadd(f"{self._name}:topics", news, gt=True)
 
+    def heartbeat(self, progress: Mapping[Partition, Progress]) -> None:
+        """One write in which a worker shows that it is alive, and how far it has caught up."""
+        fields = {str(key): msgspec.msgpack.encode(each) for key, each in progress.items()}
+        try:
+            with self.redis() as client:
+                for some in _slices(list(fields)):
+                    client.hset(f"{self._name}:through", mapping={key: fields[key] for key in some})
+        except WrongTypeError:
+            self._discard("through")
+
+    def progress(self, partitions: Sequence[Partition]) -> dict[Partition, Progress]:
+        """The latest heartbeat of each partition that has a readable one."""
+        found = {}
+        with suppress(WrongTypeError), self.redis() as client:
+            for some in _slices(partitions):
+                values = client.hmget(f"{self._name}:through", *map(str, some))
+                for partition, value in zip(some, values, strict=True):
+                    with suppress(msgspec.DecodeError):
+                        found[partition] = msgspec.msgpack.decode(value or b"", type=Progress)
+        return found
+
     def retired(self) -> frozenset[Partition]:
         with suppress(WrongTypeError, msgspec.DecodeError), self.redis() as client:
             listed = client.get(f"{self._name}:retired") or b"[]"
@@ -160,7 +189,7 @@ class Store:
     def forget(self, with_starts: bool) -> None:
         """Tells readers to expect no partition until a worker announces it again."""
         with self.redis() as client:
-            for name in ["topics", "retired", *(["starts"] if with_starts else [])]:
+            for name in ["topics", "retired", "through", *(["starts"] if with_starts else [])]:
                 client.delete(f"{self._name}:{name}")
             client.set(f"{self._name}:reset", uuid.uuid4().hex, ex=_RESET_MARK_SECONDS)
 
