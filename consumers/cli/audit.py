@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from msgspec import Struct
 
 from consumers import clock
+from consumers.answers.answerer import Answerer
+from consumers.answers.recount import SectionRecount
+from consumers.answers.report import Row, plain
 from consumers.cli import tables
 from consumers.cli.progress import progress_bar
 from consumers.config import Config, StreamConfig
@@ -13,11 +16,8 @@ from consumers.decode import Decoder
 from consumers.errors import UserError
 from consumers.kafka.cluster import Cluster
 from consumers.kafka.replay import replay
-from consumers.state.answers import Answerer
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Head, Partition
-from consumers.state.recount import SectionRecount
-from consumers.state.report import Row, plain
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 

@@ -12,6 +12,7 @@ from rich.console import Group, RenderableType
 from rich.live import Live
 
 from consumers import logs
+from consumers.answers.report import Report
 from consumers.cli import events
 from consumers.cli.app import DEFAULT_ADDRESS
 from consumers.cli.service import Service
@@ -20,7 +21,6 @@ from consumers.cli.tables import bounds, console, labels, number, table, text
 from consumers.config import load
 from consumers.errors import UserError
 from consumers.serve.listener import bind
-from consumers.state.report import Report
 
 _EVENTS_A_SECOND = 3000
 _SECONDS_BETWEEN_PRINTS = 5  # when the output is no terminal

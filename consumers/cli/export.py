@@ -8,11 +8,11 @@ from pathlib import Path
 from msgspec import Struct
 
 from consumers import clock
+from consumers.answers.answerer import Answerer, Section
 from consumers.cli import tables
 from consumers.config import Config
 from consumers.config.questions import select
 from consumers.errors import UserError
-from consumers.state.answers import Answerer, Section
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 

@@ -1,10 +1,10 @@
 """`synopses query`: answers from the checkpoints, with no server."""
 
 from consumers import clock
+from consumers.answers.answerer import Answerer
 from consumers.cli.tables import print_report
 from consumers.config import Config
 from consumers.config.questions import select
-from consumers.state.answers import Answerer
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 

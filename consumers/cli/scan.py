@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from consumers import clock
+from consumers.answers.answerer import Answerer
+from consumers.answers.coverage import Snapshot
 from consumers.cli.progress import progress_bar
 from consumers.cli.tables import print_report
 from consumers.config import Config, StreamConfig
 from consumers.config.questions import select
 from consumers.decode import Decoder, Table, read_file
 from consumers.logs import log
-from consumers.state.answers import Answerer
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Partition
-from consumers.state.coverage import Snapshot
 from consumers.state.faults import FaultLog
 from consumers.state.partition import PartitionState
 

@@ -12,8 +12,8 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from consumers.answers.report import Items, Report, Row
 from consumers.logs import printable
-from consumers.state.report import Items, Report, Row
 
 _WIDTH_IN_A_PIPE = 200
 _MOST_ITEMS = 10

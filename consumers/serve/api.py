@@ -8,10 +8,10 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from msgspec import Struct
 
+from consumers.answers.report import Report
 from consumers.config import SynopsisConfig
 from consumers.config.questions import COMPARISON, check_question
 from consumers.serve.server import MAX_QUESTIONS, Server
-from consumers.state.report import Report
 from consumers.store.status import Orphan, PartitionStatus, orphans, partition_status
 from synopses import Measure
 from synopses.answer import EVENTS

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from prometheus_client import Metric, generate_latest
 
+from consumers.answers.report import Report, Row
 from consumers.config import Config
-from consumers.state.report import Report, Row
 from synopses import Measure
 from synopses.answer import EVENTS
 

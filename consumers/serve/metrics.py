@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from msgspec.structs import asdict
 from prometheus_client import Metric
 
+from consumers.answers.coverage import Snapshot
+from consumers.answers.report import OVERFLOW, Report
 from consumers.clock import parse_time
 from consumers.config import Config
-from consumers.state.coverage import Snapshot
-from consumers.state.report import OVERFLOW, Report
 from synopses.answer import EVENTS
 
 PREFIX = "synopsis_server_"

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from consumers import clock
+from consumers.answers.answerer import Answerer
+from consumers.answers.coverage import Snapshot
+from consumers.answers.report import Report
 from consumers.config import Config
 from consumers.config.questions import select
 from consumers.errors import UnavailableError, UserError
@@ -16,10 +19,7 @@ from consumers.health import Health
 from consumers.logs import Throttle
 from consumers.serve.exposition import Families, answer_families
 from consumers.serve.metrics import family, health_families
-from consumers.state.answers import Answerer
 from consumers.state.checkpoint import Partition
-from consumers.state.coverage import Snapshot
-from consumers.state.report import Report
 from consumers.state.warm_up import warm_up
 from consumers.store.reader import Reader, Stored
 from consumers.store.store import Store

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from consumers.answers.coverage import Snapshot
 from consumers.errors import UnavailableError
 from consumers.state.checkpoint import Checkpoint, Head, Partition, page_name
-from consumers.state.coverage import Snapshot
 from consumers.store.connect import WrongTypeError
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
 from synopses import SynopsisError

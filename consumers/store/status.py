@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from consumers import clock
+from consumers.answers.report import iso
 from consumers.config import Config
 from consumers.state.checkpoint import Head, Partition
-from consumers.state.report import iso
 from consumers.store.reader import Stored
 
 

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
+from consumers.answers.report import OVERFLOW
 from consumers.config import load
 from consumers.errors import UnavailableError
 from consumers.state.checkpoint import Partition
-from consumers.state.report import OVERFLOW
 from consumers.store.store import Store
 from tests.chaos import workload
 from tests.chaos.faults import WORKERS, Crew, Faults, stop

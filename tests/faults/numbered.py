@@ -5,9 +5,9 @@ import threading
 import time
 
 from consumers import clock
+from consumers.answers.answerer import Answerer
 from consumers.config import load
 from consumers.config.questions import select
-from consumers.state.answers import Answerer
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 from tests.services import find_answer, wait_until

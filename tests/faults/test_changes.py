@@ -5,7 +5,7 @@ import socket
 from confluent_kafka import ConsumerGroupTopicPartitions
 
 from consumers import clock
-from consumers.state.report import iso
+from consumers.answers.report import iso
 from tests.faults.numbered import (
     SUM,
     Flow,

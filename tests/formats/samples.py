@@ -5,12 +5,12 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from consumers.answers.answerer import Answerer
+from consumers.answers.coverage import Snapshot
 from consumers.config import load
 from consumers.config.questions import select
 from consumers.decode import Decoder, Messages
-from consumers.state.answers import Answerer
 from consumers.state.checkpoint import Partition
-from consumers.state.coverage import Snapshot
 from consumers.state.partition import PartitionState
 
 FOLDER = Path(__file__).parent

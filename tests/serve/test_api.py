@@ -8,8 +8,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from consumers import clock
+from consumers.answers.report import iso
 from consumers.serve.server import MAX_QUESTIONS
-from consumers.state.report import iso
 from tests.services import Redis, find_answer, find_answers
 
 DOCS = Path(__file__).parents[2] / "docs/api.md"

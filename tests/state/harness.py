@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import msgspec
 
+from consumers.answers.answerer import Answerer
+from consumers.answers.coverage import Snapshot
 from consumers.config import load
 from consumers.config.questions import select
 from consumers.decode import Decoder, Messages
-from consumers.state.answers import Answerer
 from consumers.state.checkpoint import Checkpoint, Head, Partition
-from consumers.state.coverage import Snapshot
 from consumers.state.partition import PartitionState
 
 NOW = 1_700_000_000_000

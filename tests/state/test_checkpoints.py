@@ -2,9 +2,9 @@ import random
 
 import pytest
 
+from consumers.answers import merge
+from consumers.answers.answerer import Answerer
 from consumers.config.questions import select
-from consumers.state import merge
-from consumers.state.answers import Answerer
 from tests.every_kind import events, every_kind
 from tests.state.harness import (
     NOW,

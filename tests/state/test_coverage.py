@@ -2,10 +2,10 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from consumers.answers.answerer import Answerer
+from consumers.answers.report import iso
 from consumers.config.questions import select
-from consumers.state.answers import Answerer
 from consumers.state.checkpoint import Partition
-from consumers.state.report import iso
 from tests.state.harness import NOW, checkpoint_of, configure, report_of, snapshot_of
 
 MINUTE = 60_000

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from consumers.answers.answerer import Section
 from consumers.config import StreamConfig
-from consumers.state.answers import Section
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Group
 from consumers.state.groups import ids_of

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from consumers.answers.coverage import Snapshot
+from consumers.answers.merge import Merged, Merger
+from consumers.answers.report import OVERFLOW, Items, Report, Row, Skipped, group_label, iso, plain
 from consumers.config import Config, SynopsisConfig
 from consumers.config.model import Question
 from consumers.config.questions import COMPARISON, Selection
 from consumers.config.windows import Window
 from consumers.state.checkpoint import Group
-from consumers.state.coverage import Snapshot
-from consumers.state.merge import Merged, Merger
-from consumers.state.report import OVERFLOW, Items, Report, Row, Skipped, group_label, iso, plain
 from synopses import Answer, Synopsis
 from synopses.answer import EVENTS
 from synopses.keys import key_text

@@ -1,0 +1,1 @@
+"""From stored panes to answers: merging, coverage, bounds and the report."""
