@@ -11,6 +11,7 @@ from consumers.config import Config, StreamConfig, SynopsisConfig
 from consumers.decode import Decoder
 from consumers.errors import UserError
 from consumers.kafka import clients
+from consumers.serve.exposition import warn_of_renamed_labels
 
 KEY_BYTES = 32
 PROCESS_BYTES = 400_000_000  # a worker without state: libraries, fetch queue and batches
@@ -47,6 +48,7 @@ def estimate(stream: StreamConfig, config: SynopsisConfig) -> Estimate:
 
 def run(config: Config, as_json: bool) -> None:
     _check_what_a_worker_needs(config)
+    warn_of_renamed_labels(config)
     estimates = [estimate(stream, each) for stream in config.streams for each in stream.synopses]
     total = sum(each.bytes_per_partition for each in estimates)
     if as_json:

@@ -48,6 +48,7 @@ SYNOPSIS = {
     "ask": "Questions that are answered all the time.",
     "confidence": "The probability with which the bounds hold.",
     "backfill": "When added to a running pipeline, also read what Kafka still holds.",
+    "metric": "Also export it under this name, as a Prometheus counter, histogram or gauge.",
 }
 
 # Only names that mean the same to every algorithm. Others may carry `Meta(description=...)`.

@@ -35,6 +35,7 @@ class SynopsisKeys(Section, frozen=True, kw_only=True):
     ask: Mapping | list[Mapping] | None = None
     confidence: Fraction | None = None
     backfill: bool = False
+    metric: Text | None = None
 
 
 class FilterKeys(Section, frozen=True, kw_only=True):

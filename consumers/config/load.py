@@ -8,6 +8,7 @@ from consumers import secrets
 from consumers.config.document import Node, read_document
 from consumers.config.durations import SECOND
 from consumers.config.keys import PipelineKeys
+from consumers.config.metric import names_of
 from consumers.config.model import Config, StreamConfig
 from consumers.config.stream import build_stream, checked_duration
 from synopses.keys import key_text
@@ -34,6 +35,7 @@ def load(path: Path | str) -> Config:
     nodes = root["streams"].each()
     streams = tuple(build_stream(node, keys.confidence) for node in nodes)
     _check_together(nodes, streams, needs_topics=bool(keys.kafka))
+    _check_metrics(nodes, streams)
     return Config(
         name=keys.name,
         kafka=_kafka(root["kafka"]),
@@ -100,3 +102,15 @@ def _check_together(
             TopologicalSorter(feeds).prepare()
         except CycleError as error:
             node.fail(f"messages would go round for ever: {' <- '.join(error.args[1])}")
+
+
+def _check_metrics(nodes: list[Node], streams: tuple[StreamConfig, ...]) -> None:
+    owners: dict[str, str] = {}
+    for node, stream in zip(nodes, streams, strict=True):
+        for each in stream.synopses:
+            for name in sorted(names_of(each.exports)):
+                if owners.setdefault(name, each.name) != each.name:
+                    node["synopses"][each.name]["metric"].fail(
+                        f'the synopses "{owners[name]}" and "{each.name}" would both export '
+                        f'"{name}"; give one another `metric`'
+                    )

@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from consumers.config.keys import FilterKeys, StreamKeys
+from consumers.config.metric import Export
 from consumers.config.paths import parse_path
 from consumers.config.where import Condition
 from consumers.config.windows import Steps, Window
@@ -31,6 +32,7 @@ class SynopsisConfig:
     confidence: float
     backfill: bool
     clock: tuple[str | None, ...]  # the stream's keys that say when an event happened
+    exports: tuple[Export, ...] = ()  # what `metric` adds to /metrics
 
     def paths(self) -> Iterator[str]:
         yield from (path for paths in self.fields for path in paths)

@@ -7,6 +7,7 @@ from typing import Any
 import synopses
 from consumers.config.document import Node
 from consumers.config.keys import StreamKeys, SynopsisKeys, WindowKeys
+from consumers.config.metric import Export, build_exports
 from consumers.config.model import Question, SynopsisConfig
 from consumers.config.paths import parse_path
 from consumers.config.questions import check_question
@@ -47,6 +48,7 @@ def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float)
         node.refuse(error)
 
     by = _labels(node["by"], prototype)
+    windows = _windows(node["windows"], stream.timezone)
     return SynopsisConfig(
         name=name,
         prototype=prototype,
@@ -54,11 +56,12 @@ def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float)
         by=by,
         max_groups=keys.max_groups,
         where=checked_where(node["where"]),
-        windows=_windows(node["windows"], stream.timezone),
+        windows=windows,
         questions=tuple(_question(each, prototype, bool(by)) for each in node["ask"].each()),
         confidence=keys.confidence or confidence,
         backfill=keys.backfill,
         clock=(stream.time, stream.time_format, stream.timezone),
+        exports=_exports(node["metric"], prototype, windows),
     )
 
 
@@ -122,6 +125,13 @@ def _windows(node: Node, zone: str | None) -> tuple[Window, ...]:
             entry.fail(f'two windows are called "{window.name}"; give one a `name`')
         windows[window.name] = window
     return tuple(windows.values()) or (ALL,)
+
+
+def _exports(node: Node, prototype: Synopsis, windows: tuple[Window, ...]) -> tuple[Export, ...]:
+    try:
+        return () if node.value is None else build_exports(node.value, prototype, windows)
+    except ValueError as error:
+        node.fail(f"metric: {error}")
 
 
 def _question(node: Node, prototype: Synopsis, grouped: bool) -> Question:

@@ -46,6 +46,12 @@ class Reason(IntEnum):
     UNDECIDED = auto()
 
 
+REJECTIONS = tuple(each.name.lower() for each in Reason if Reason.NONE < each < Reason.MISSING)
+FIELD_FAULTS = tuple(
+    each.name.lower() for each in Reason if Reason.MISSING <= each < Reason.UNDECIDED
+)
+
+
 def by_name(reasons: Bytes) -> dict[str, Flags]:
     """The rows of each reason that occurs."""
     if not np.count_nonzero(reasons):

@@ -8,8 +8,12 @@ from prometheus_client import Metric
 
 from consumers.answers.coverage import Snapshot
 from consumers.answers.report import OVERFLOW, Report
+from consumers.build_info import BUILD_INFO_HELP, build_info
 from consumers.clock import parse_time
 from consumers.config import Config
+from consumers.decode.reasons import FIELD_FAULTS, REJECTIONS
+from consumers.state.batch import FILTERED
+from consumers.state.timeline import FUTURE, LATE, MISSING_TIME
 from synopses.answer import EVENTS
 
 PREFIX = "synopsis_server_"
@@ -29,6 +33,28 @@ def family(
         named = dict(zip(labels, map(str, values), strict=True))
         metric.add_sample(PREFIX + name, {"pipeline": config.name, **named}, value)
     return metric
+
+
+def build_family(config: Config) -> Metric:
+    versions = build_info()
+    return family(config, "build_info", BUILD_INFO_HELP, [*versions], [([*versions.values()], 1)])
+
+
+def _skipped(config: Config, report: Report) -> dict[Sequence[object], float]:
+    """Every reason has a series from the start, as increase() misses a series' first value."""
+    skipped: dict[Sequence[object], float] = {
+        (synopsis.name, window.name, reason): 0
+        for synopsis in config.synopses.values()
+        for window in synopsis.windows
+        for reason in (
+            FILTERED,
+            *FIELD_FAULTS,
+            *((LATE, FUTURE, MISSING_TIME) if window.steps else ()),
+        )
+    }
+    return skipped | {
+        (each.synopsis, each.window, each.reason): each.events for each in report.skipped
+    }
 
 
 def health_families(
@@ -62,13 +88,16 @@ def health_families(
             "rejected_messages_total",
             "Messages rejected whole.",
             "reason",
-            {(reason,): count for reason, count in report.rejected.items()},
+            {
+                (reason,): report.rejected.get(reason, 0)
+                for reason in (*REJECTIONS, *report.rejected)
+            },
         ),
         (
             "skipped_events_total",
             "Events that one window of one synopsis did not take.",
             "synopsis window reason",
-            {(each.synopsis, each.window, each.reason): each.events for each in report.skipped},
+            _skipped(config, report),
         ),
         (
             "partitions",

@@ -17,8 +17,10 @@ from consumers.config.questions import select
 from consumers.errors import UnavailableError, UserError
 from consumers.health import Health
 from consumers.logs import Throttle
-from consumers.serve.exposition import Families, answer_families
-from consumers.serve.metrics import family, health_families
+from consumers.serve.exposition import answer_families, warn_of_renamed_labels
+from consumers.serve.metrics import build_family, family, health_families
+from consumers.serve.own_metrics import OwnMetrics
+from consumers.serve.series import Families
 from consumers.state.checkpoint import Partition
 from consumers.state.warm_up import warm_up
 from consumers.store.reader import Reader, Stored
@@ -54,12 +56,14 @@ class Server:
         self._reader = Reader(store)
         self._standing = select(config.synopses)
         self._steps = {key for each in config.synopses.values() for key in each.tracks if key}
+        self._own_metrics = OwnMetrics(config)
         self._throttle = Throttle()
         self._merging = threading.Lock()  # merged synopses are shared, and not thread-safe
         self._read_at = time.monotonic()
         self._refreshes, self._refresh_seconds = 0, 0.0
 
     def run(self, stop: threading.Event) -> None:
+        warn_of_renamed_labels(self.config)
         for synopsis in self.config.synopses.values():
             with suppress(Exception):  # it will fail on real state too, and be reported then
                 warm_up(synopsis.prototype, answers=True)
@@ -100,7 +104,7 @@ class Server:
                 self.config, snapshot, at, self.view.answerer if self.view else None
             )
             report = answerer.report(self._standing)
-        answers, dropped = answer_families(self.config, report)
+        answers, dropped = answer_families(self.config, report, self._own_metrics)
         health = health_families(self.config, snapshot, report, dropped)
         metrics = Families([*answers, *health]).text()
         return View(snapshot, self._reader.partitions, at, answerer, report, metrics)
@@ -119,6 +123,7 @@ class Server:
         families = [
             family(self.config, name, help, (), [((), value)]) for name, help, value in live
         ]
+        families.append(build_family(self.config))
         return (self.view.metrics if self.view else b"") + Families(families).text()
 
     def current(self) -> View:

@@ -8,7 +8,13 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, Gauge, Summary, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily
 
+from consumers.build_info import BUILD_INFO_HELP, build_info
+from consumers.decode.reasons import REJECTIONS
+from consumers.labels import label_value
+
 PREFIX = "synopsis_worker_"
+
+_LONGEST_FIELD = 256
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,10 @@ class Metrics:
         self.last_message = add(
             Gauge, "last_message_timestamp_seconds", "When the latest message was applied."
         )
+        for reason in REJECTIONS:
+            self.rejected(reason)  # at 0, like the counters without labels
+        versions = build_info()
+        add(Gauge, "build_info", BUILD_INFO_HELP, *versions)(*versions.values()).set(1)
         registry.register(self)
 
     def _add(self, kind: Any, name: str, help: str, *labels: str) -> Callable[..., Any]:
@@ -79,7 +89,7 @@ class Metrics:
             "field_never_seen",
             "1 for a field of the config that no message has had, with the nearest real name.",
             ("field", "nearest"),
-            [(pair, 1) for pair in self.never_seen],
+            [([label_value(name, _LONGEST_FIELD) for name in pair], 1) for pair in self.never_seen],
         )
 
     def _gauge(

@@ -51,6 +51,11 @@ class Outbox:
         self._singly = False
         self._refused_at = 0.0
         self._producer: Any = None  # made when first needed, and anew after a failure
+        for stream in config.streams:  # their counters start at 0, so increase() sees the first
+            for route in stream.routes:
+                metrics.forwarded(route.name)
+            for topic in stream.outputs:
+                metrics.undeliverable(topic)
 
     def send(
         self, stream: StreamConfig, source: Partition, batch: Batch, messages: Messages

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections import Counter
+from importlib.metadata import version
 from pathlib import Path
 
 from prometheus_client import CollectorRegistry
@@ -20,9 +21,12 @@ HOSTILE = [
     "two\nlines",
     "two\\nlines",
     "back\\",
-    "nul\0",
     "nul",
     "} 1\nsynopsis_forged 1",
+    "nul\0",
+    "nul\\u0000",
+    "nul\\u005cu0000",
+    "\x1b[2J\r\t\x7f\x9b",
     "lone \ud800",
     "lone \ud801",
     "\N{GRINNING FACE}" * 300,
@@ -82,6 +86,7 @@ def test_prometheus_keeps_every_hostile_text_apart(make_site):
     site = make_site(synopses)
     texts = [*HOSTILE, "one group too many"]
     site.feed([{"text": text} for times, text in enumerate(texts, 1) for _ in range(times)])
+    assert not re.search(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", site.metrics().text)
     with Prometheus([site.address]) as prometheus:
         wait_until(lambda: prometheus.query("up == 1"), 120)
         groups = prometheus.query('synopsis_events{synopsis="groups"}')
@@ -90,8 +95,9 @@ def test_prometheus_keeps_every_hostile_text_apart(make_site):
     for label, series in (("text", groups), ("item", items)):
         counts = {labels[label]: value for labels, value in series}
         assert sorted(counts.values()) == list(range(1, len(texts) + 1))
-        assert [counts[text] for text in HOSTILE[:7]] == list(range(1, 8))
-        assert counts["lone \\ud800"] == 8
+        assert [counts[text] for text in HOSTILE[:6]] == list(range(1, 7))
+        assert counts["nul\\u0000"] == 7
+        assert counts["lone \\ud800"] == 11
         assert max(map(len, counts)) == site.config.max_label_length
     assert {labels["text"]: value for labels, value in groups}["__overflow__"] == len(texts)
 
@@ -135,6 +141,34 @@ def test_a_gap_takes_the_bounds_away_and_raises_the_incomplete_flag(make_site):
     assert metrics.value("synopsis_server_gap_offsets") == 10
     assert metrics.samples("synopsis_distinct")
     assert not metrics.samples("synopsis_distinct_upper")
+
+
+def test_counters_are_at_zero_before_the_first_fault_so_that_increase_sees_it(make_site):
+    site = make_site({"sizes": {"kind": "stats", "field": "n", "where": {"a": 1}, "windows": "5m"}})
+    site.feed([{"a": 1, "n": 1}])
+    faults = [b"{", {"a": 2}, {"a": 1}, {"a": 1, "n": "x"}, {"a": 1, "n": 1, "ts": "x"}]
+    faults += [{"a": 1, "n": 1, "ts": time} for time in (None, "2001-01-01", "2201-01-01")]
+
+    def counters():
+        names = "rejected_messages_total", "skipped_events_total"
+        samples = (each for n in names for each in site.metrics().samples(f"synopsis_server_{n}"))
+        return {(each.name, each.labels["reason"]): each.value for each in samples}
+
+    before = counters()
+    site.feed(faults * 100)
+    assert set(before.values()) == {0}
+    assert counters().keys() == before.keys()
+    assert sorted(filter(None, counters().values())) == [100] * len(faults)
+
+    registry = CollectorRegistry()
+    WorkerMetrics("shop", registry)
+    labels = {"pipeline": "shop", "reason": "invalid_json"}
+    assert registry.get_sample_value("synopsis_worker_rejected_messages_total", labels) == 0
+
+
+def test_a_server_names_its_version_before_it_has_answers(make_site):
+    [build] = make_site({"n": {"kind": "count"}}).metrics().samples("synopsis_server_build_info")
+    assert (build.labels["version"], build.value) == (version("kafka-synopses"), 1)
 
 
 def test_the_manual_lists_the_health_metrics_that_the_code_has(catalogue):
