@@ -15,7 +15,7 @@ Text = Annotated[str, Meta(min_length=1)]
 
 # The power of ten that turns each unit into milliseconds.
 EPOCH_UNITS = {"epoch_s": 3, "epoch_ms": 0, "epoch_us": -3, "epoch_ns": -6, "%s": 3}
-SERIAL_DAYS = "excel"  # a spreadsheet's days since 30 December 1899
+DAYS_TO_1970 = {"epoch_days": 0, "excel": 25_569}  # a spreadsheet counts from 30 December 1899
 
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%D": "%m/%d/%y", "%R": "%H:%M", "%e": "%d"}
 
@@ -23,10 +23,11 @@ _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%D": "%m/%d/%y", "%R": "%H:%
 _ONLY_FOR = {
     "pattern": ("text",),
     "schema": ("avro", "protobuf"),
-    "schema_registry": ("avro", "protobuf", "json"),
+    "length_prefixed": ("protobuf",),
     "message_type": ("protobuf",),
     "envelope": ("json", "avro", "protobuf"),
 }
+_REGISTERED = ("avro", "protobuf", "json")
 
 
 class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -41,15 +42,21 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pattern: Text | None = None
     columns: tuple[str, ...] = ()
     delimiter: Text | None = None
+    quoting: bool | None = None
+    header: bool | None = None  # of files
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None  # of files
     schema: Text | None = None  # a file; the loader resolves it against the config's folder
     schema_registry: dict[str, str | int | float] | Text | None = None
     message_type: Text | None = None
+    length_prefixed: bool = False
+    key_format: Literal["text", "integer", "avro", "protobuf"] = "text"
+    key_schema: Text | None = None  # a file, as `schema` is
+    key_message_type: Text | None = None
 
     def __post_init__(self) -> None:
         for key, formats in _ONLY_FOR.items():
-            if getattr(self, key) is not None and self.format not in formats:
+            if getattr(self, key) and self.format not in formats:
                 raise ValueError(f'"{key}" needs format: {" or ".join(formats)}, not {self.format}')
         if self.format in ("avro", "protobuf") and not (self.schema or self.schema_registry):
             raise ValueError(f'format: {self.format} needs "schema_registry" or a "schema" file')
@@ -59,6 +66,7 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             check_pattern(self.pattern)
         if self.schema_registry is not None:
             _check_registry(self.registry_settings)
+        self._check_keys()
         self._check_times()
         self._check_csv()
 
@@ -69,15 +77,41 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         return {name: str(value) for name, value in given.items()}
 
     @property
+    def of_keys(self) -> "Decoding | None":
+        """How to read the messages' keys, if they have a schema."""
+        if self.key_format == "text" or self.key_format == "integer":
+            return None
+        return Decoding(
+            format=self.key_format,
+            schema=self.key_schema,
+            schema_registry=self.schema_registry,
+            message_type=self.key_message_type,
+        )
+
+    @property
     def separator(self) -> str | None:
         """The delimiter as a character."""
         return "\t" if self.delimiter in ("tab", r"\t") else self.delimiter
 
     @property
     def strptime_format(self) -> str | None:
-        if self.time_format is None or self.time_format in (*EPOCH_UNITS, SERIAL_DAYS):
+        if self.time_format is None or self.time_format in (*EPOCH_UNITS, *DAYS_TO_1970):
             return None
         return re.sub("%.", lambda code: _SHORTHANDS.get(code[0], code[0]), self.time_format)
+
+    def _check_keys(self) -> None:
+        has_schema = self.key_format in ("avro", "protobuf")
+        if has_schema and not (self.key_schema or self.schema_registry):
+            raise ValueError(
+                f'key_format: {self.key_format} needs "schema_registry" or a "key_schema" file'
+            )
+        if self.key_schema and not has_schema:
+            raise ValueError('"key_schema" needs key_format: avro or protobuf')
+        if self.key_message_type and not (self.key_schema and self.key_format == "protobuf"):
+            raise ValueError('"key_message_type" needs key_format: protobuf and a "key_schema"')
+        if self.schema_registry and not has_schema and self.format not in _REGISTERED:
+            formats = " or ".join(_REGISTERED)
+            raise ValueError(f'"schema_registry" needs format: {formats}, not {self.format}')
 
     def _check_times(self) -> None:
         if self.time:
@@ -112,7 +146,8 @@ def _check_timezone(name: str) -> None:
 
 
 def _check_time_format(codes: str) -> None:
-    problem = '"time_format" takes strptime codes, epoch_s, epoch_ms, epoch_us, epoch_ns or excel'
+    names = ", ".join(name for name in (*EPOCH_UNITS, *DAYS_TO_1970) if name != "%s")
+    problem = f'"time_format" takes strptime codes or one of {names}'
     if not re.search("%[YyGcx]", codes):
         raise ValueError(f'{problem}; "{codes}" has no year (%Y)')
     try:

@@ -24,11 +24,11 @@ STREAM = {
     "routes": "Which messages to forward to other topics, each rule under a name.",
     "format": "How messages are encoded.",
     "time": "The field that holds an event's time. Left out: the Kafka timestamp.",
-    "time_format": "strptime codes, or epoch_s, epoch_ms, epoch_us or epoch_ns.",
+    "time_format": "strptime codes, or epoch_s, epoch_ms, epoch_us, epoch_ns, epoch_days or excel.",
     "timezone": "A zone such as Europe/Berlin, for local days and times without an offset.",
     "null_values": "Spellings of a missing value, such as NA.",
     "envelope": "Read fields from the row inside a change event.",
-    "pattern": "For text: a regular expression whose named groups are the fields.",
+    "pattern": "For text: a regular expression whose named groups are the fields, or several.",
     "columns": "For CSV: the names of the columns.",
     "delimiter": "For CSV: one character, or `tab`.",
     "decimal": "The decimal mark of numbers that are written as text.",
@@ -36,6 +36,12 @@ STREAM = {
     "schema": "An Avro or Protobuf schema file.",
     "schema_registry": "The URL of a schema registry, or its client's settings.",
     "message_type": "For Protobuf: which message of the schema file.",
+    "length_prefixed": "For Protobuf: each message starts with its own length.",
+    "key_format": "How the messages' keys are encoded. `text` covers JSON.",
+    "key_schema": "An Avro or Protobuf schema file for the keys.",
+    "key_message_type": "For Protobuf keys: which message of their schema file.",
+    "quoting": "For CSV: false if a quote is a character like any other.",
+    "header": "For CSV files: whether a row of column names comes first. Left out: detected.",
 }
 
 SYNOPSIS = {

@@ -15,6 +15,8 @@ def build_stream(node: Node, confidence: float) -> StreamConfig:
     keys = node.parse(StreamKeys)
     if keys.schema:
         keys = replace(keys, schema=str(node.file.parent / keys.schema))
+    if keys.key_schema:
+        keys = replace(keys, key_schema=str(node.file.parent / keys.key_schema))
     if not keys.synopses and not keys.routes:
         node.fail("a stream needs at least one entry under `synopses` or `routes`")
     if keys.dead_letter:

@@ -22,6 +22,8 @@ INTEGER = 4  # digits that are a key as they stand
 NUMBER = 5  # any other number
 TIME = 6  # ISO 8601 text that was a typed date or timestamp
 ESCAPED = 7  # text whose format has yet to take out its escapes
+# Integers that a schema calls a timestamp, or a time of day or a span. Only `to_times` cares.
+EPOCH_MS, EPOCH_US, EPOCH_NS, NO_DATE = range(8, 12)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class Cells:
 
     def tagged(self, tags: NDArray[Any]) -> "Cells":
         return replace(self, tags=tags.astype(np.uint8))
+
+    def overlaid(self, chosen: Flags, other: "Cells") -> "Cells":
+        """The chosen rows from `other`, which has as many, and the rest from these."""
+        if len(rows := np.flatnonzero(chosen)) == len(self):
+            return other
+        return self.with_rows(rows, other[rows]) if len(rows) else self
 
     def with_rows(self, rows: Integers, new: "Cells") -> "Cells":
         """A copy in which `rows` hold the rows of `new`."""

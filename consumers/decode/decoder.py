@@ -1,6 +1,6 @@
 """From a run of messages to a table of the fields that a stream reads."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,8 @@ from consumers.config.where import parse_where
 from consumers.decode import envelope
 from consumers.decode.cells import NULL, TEXT, Cells, Format, Parsed
 from consumers.decode.formats import format_for, load_walker
-from consumers.decode.formats.json import Json
+from consumers.decode.hints import hints
+from consumers.decode.message_keys import KeyReader
 from consumers.decode.messages import Messages
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
 from consumers.decode.table import CONVERSIONS, Table
@@ -37,14 +38,13 @@ class Decoder:
             "headers": "$headers" in roots or _finds_schemas(decoding),
         }
         self.parts = frozenset(part for part, needed in needs.items() if needed)
-        self.wanted = {
-            steps
-            for path in paths
-            if path.root in ("$value", "$envelope")
-            for steps in (envelope.places(path) if self._is_wrapped(path) else [path.steps])
-        }
+        inside = [path for path in paths if path.root in ("$value", "$envelope")]
+        wrapped = [path for path in inside if path.steps and decoding.envelope]
+        self.wanted = {path.steps for path in inside if path not in wrapped}
+        self._envelope = envelope.Debezium(wrapped) if decoding.envelope else None
+        self.wanted |= self._envelope.wanted if self._envelope else set()
         self.format = format_for(decoding, self.wanted)
-        self._key_format = Json({p.steps for p in paths if p.root == "$key" and p.steps})
+        self._keys = KeyReader(decoding, {path.steps for path in paths if path.root == "$key"})
 
     def decode(self, messages: Messages) -> Table:
         """Never raises for a bad message. UnavailableError if the schema registry is down."""
@@ -57,11 +57,17 @@ class Decoder:
             values = values.tagged(np.where(refused, NULL, values.tags))
         parsed = format.parse(values, messages.headers)
         reasons = np.where(refused, refused, parsed.reasons)
-        return self.table(Parsed(reasons, parsed.cells, parsed.names), messages)
+        table = self.table(Parsed(reasons, parsed.cells, parsed.names), messages)
+        table.hints = hints(values, table.rejected)
+        return table
 
     def table(self, parsed: Parsed, messages: Messages) -> Table:
+        found = {Path("$key", steps): cells for steps, cells in self._keys.read(messages).items()}
+        if self._envelope:
+            parsed, unwrapped = self._envelope.unwrap(parsed)
+            found |= unwrapped
         cells, names = (
-            partial(self._cells, parsed, messages),
+            partial(self._cells, parsed, found, messages),
             partial(self._names, parsed, messages),
         )
         offsets, timestamps = messages.offsets, messages.timestamps
@@ -70,7 +76,8 @@ class Decoder:
     def warm_up(self) -> None:
         """Loads every kernel, so that no batch waits for one."""
         self.decode(Messages.of([None]))
-        load_walker(self.decoding)
+        for decoding in filter(None, (self.decoding, self.decoding.of_keys)):
+            load_walker(decoding)
         sample = Decoder(Decoding(time="a"), ["a", "$key"], timed=True)
         values = Messages.of([rb'{"a": "\n"}', b'{"a": 1e99}'])
         table = sample.decode(Messages(values.offsets, values.values, values.values))
@@ -79,28 +86,14 @@ class Decoder:
         table.times()
         table.matches(parse_where({"$key": "a"}))
 
-    def _is_wrapped(self, path: Path) -> bool:
-        return bool(self.decoding.envelope and path.steps)
-
-    def _cells(self, parsed: Parsed, messages: Messages, field: str) -> Cells:
+    def _cells(
+        self, parsed: Parsed, found: Mapping[Path, Cells], messages: Messages, field: str
+    ) -> Cells:
+        """`found` holds the fields of the key, and those inside an envelope."""
         path = self._paths[field]
-        if path.root == "$key":
-            return self._key_cells(messages, path)
         if path.root == "$headers":
             return _header_cells(messages, path.steps[0])
-        if self._is_wrapped(path):
-            return envelope.unwrap(parsed.cells, path)
-        return parsed.cells[path.steps]
-
-    def _key_cells(self, messages: Messages, path: Path) -> Cells:
-        if messages.keys is None:
-            return Cells.absent(len(messages))
-        keys = Cells.of_arrow(messages.keys)
-        if not path.steps:
-            return as_text(keys)
-        parsed = self._key_format.parse(keys, None)
-        cells = parsed.cells[path.steps]
-        return cells.tagged(cells.tags * (parsed.reasons == 0))
+        return found[path] if path in found else parsed.cells[path.steps]
 
     def _names(self, parsed: Parsed, messages: Messages) -> list[str]:
         name_of = envelope.name_of if self.decoding.envelope else partial(Path, "$value")
@@ -112,7 +105,8 @@ class Decoder:
 
 def _finds_schemas(decoding: Decoding) -> bool:
     """A producer may put the schema's id in a header."""
-    return decoding.format != "json" and decoding.schema_registry is not None
+    binary = {decoding.format, decoding.key_format} & {"avro", "protobuf"}
+    return bool(binary and decoding.schema_registry)
 
 
 def _refusals(values: Cells) -> Bytes:

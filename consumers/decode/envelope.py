@@ -1,34 +1,53 @@
 """Debezium's change events, in which a field is a column of the changed row."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from consumers.config.paths import Path, Steps
-from consumers.decode.cells import NESTED, Cells
+from consumers.decode.cells import NESTED, TEXT, Cells, Parsed
+from consumers.decode.formats.mongodb import Documents
+from consumers.decode.keys import among
+from consumers.decode.reasons import Reason
 
 # Kafka Connect's JSON converter may wrap the event in `payload`. A delete has only `before`.
 _ROWS = (("after",), ("payload", "after"), ("before",), ("payload", "before"))
 _EVENTS = (("payload",), ())
+_OPERATION = Path("$envelope", ("op",))
+_CHANGES = ("c", "r", "u", "d", "t")  # create, snapshot read, update, delete, truncate
 
 
-def places(path: Path) -> list[Steps]:
-    """All that must be read to find a field."""
-    homes = _homes(path)
-    return [*filter(None, homes), *((*home, *path.steps) for home in homes)]
+class Debezium:
+    """Finds `paths`, each a column or a field of `$envelope`, among the cells of `wanted`."""
 
+    def __init__(self, paths: Collection[Path]) -> None:
+        self._paths = {*paths, _OPERATION}
+        self._columns = [path for path in paths if path.root == "$value"]
+        self._documents = Documents({path.steps for path in self._columns})
+        self.wanted = {*_ROWS, *(place for path in self._paths for place in _places(path))}
 
-def unwrap(cells: Mapping[Steps, Cells], path: Path) -> Cells:
-    """The field, from the first of its homes that each message has."""
-    *better, last = _homes(path)
-    found = cells[*last, *path.steps]
-    for home in reversed(better):
-        rows, inner = np.flatnonzero(cells[home].tags == NESTED), cells[*home, *path.steps]
-        if len(rows) == len(inner):
-            found = inner
-        elif len(rows):
-            found = found.with_rows(rows, inner[rows])
-    return found
+    def unwrap(self, parsed: Parsed) -> tuple[Parsed, Mapping[Path, Cells]]:
+        """Rejects what changes no table, such as a heartbeat, and gives the cells of each path."""
+        cells = {path: _first_found(parsed.cells, path) for path in self._paths}
+        row = _changed_row(parsed.cells)
+        operation = cells[_OPERATION]
+        is_change = among(operation.keys_where(operation.tags == TEXT), _CHANGES)
+        is_change |= row.tags >= NESTED
+        reasons = parsed.reasons.copy()
+        reasons[~is_change & (reasons == 0)] = Reason.NOT_A_CHANGE
+        # MongoDB's connector sends the row as a string of JSON.
+        if not len(rows := np.flatnonzero((row.tags == TEXT) & (reasons == 0))):
+            return replace(parsed, reasons=reasons), cells
+        documents = self._documents.parse(row[rows], None)
+        reasons[rows] = documents.reasons
+        for path in self._columns:
+            cells[path] = cells[path].with_rows(rows, documents.cells[path.steps])
+
+        def names() -> list[Steps]:
+            return [*(("after", *name) for name in documents.names()), *parsed.names()]
+
+        return replace(parsed, reasons=reasons, names=names), cells
 
 
 def name_of(steps: Steps) -> Path | None:
@@ -37,6 +56,28 @@ def name_of(steps: Steps) -> Path | None:
     if steps[:1] in (("after",), ("before",)):
         return Path(steps=steps[1:]) if steps[1:] else None
     return Path("$envelope", steps) if steps and steps[0] != "schema" else None
+
+
+def _places(path: Path) -> list[Steps]:
+    """All that must be read to find a field."""
+    homes = _homes(path)
+    return [*filter(None, homes), *((*home, *path.steps) for home in homes)]
+
+
+def _first_found(cells: Mapping[Steps, Cells], path: Path) -> Cells:
+    """The field, from the first of its homes that each message has."""
+    *better, last = _homes(path)
+    found = cells[*last, *path.steps]
+    for home in reversed(better):
+        found = found.overlaid(cells[home].tags == NESTED, cells[*home, *path.steps])
+    return found
+
+
+def _changed_row(cells: Mapping[Steps, Cells]) -> Cells:
+    *better, found = (cells[home] for home in _ROWS)
+    for row in reversed(better):
+        found = found.overlaid(row.tags >= NESTED, row)
+    return found
 
 
 def _homes(path: Path) -> tuple[Steps, ...]:

@@ -31,6 +31,9 @@ class Reason(IntEnum):
     AMBIGUOUS_AVRO = auto()
     INVALID_PROTOBUF = auto()
     UNKNOWN_SCHEMA = auto()
+    NOT_A_CHANGE = auto()
+    SEVERAL_LINES = auto()
+    INVALID_LOGFMT = auto()
 
     # One field is unusable.
     MISSING = auto()

@@ -31,7 +31,8 @@ CONVERSIONS: dict[ValueType, Callable[[Cells], tuple[Column, Bytes]]] = {
 }
 _WAYS_OUT = {
     "ambiguous_number": 'say which is the decimal mark, with `decimal: ","` or `decimal: "."`',
-    "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s or excel',
+    "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s, '
+    "epoch_days or excel",
 }
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 
@@ -63,6 +64,7 @@ class Table:
         self.rejected = {name: np.flatnonzero(rows) for name, rows in by_name(reasons).items()}
         self.names = names  # the fields that occur in a few of the rows; slow
         self.file: str | None = None  # if set, a value that can be read two ways is a UserError
+        self.hints: dict[str, str] = {}  # what might mend a rejection, by its reason
         self._decoding = decoding
         self._timestamps = timestamps
         self._rejected_rows = np.flatnonzero(reasons)

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from consumers.config.decoding import EPOCH_UNITS, SERIAL_DAYS, Decoding
-from consumers.decode.cells import TEXT, TIME, Cells
+from consumers.config.decoding import DAYS_TO_1970, EPOCH_UNITS, Decoding
+from consumers.decode.cells import EPOCH_MS, INTEGER, NO_DATE, TEXT, TIME, Cells
 from consumers.decode.dates import read_date
 from consumers.decode.lexing import (
     COLON,
@@ -29,7 +29,9 @@ _T, _Z = b"tz"
 _MINUTE, _DAY = 60_000, 86_400_000
 _EARLIEST, _LATEST = -719_160 * _DAY, 2_932_895 * _DAY  # years 1 to 9999, less room for any zone
 _BY_SIZE = 99  # in place of a unit
-_SERIAL_EPOCH, _USUAL_SERIALS = 25_569, (30_000, 60_000)  # 1970; 1982 to 2064
+_USUAL_SERIALS = (30_000, 60_000)  # 1982 to 2064
+_MOST_DAYS = 3_000_000  # just past the year 9999
+_TAGGED_UNITS = np.array([EPOCH_UNITS[f"epoch_{unit}"] for unit in ("ms", "us", "ns")])
 _POWERS = 10 ** np.arange(19)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -39,18 +41,21 @@ def to_times(cells: Cells, decoding: Decoding) -> tuple[Integers, Bytes]:
     unit = EPOCH_UNITS.get(decoding.time_format or "", _BY_SIZE)
     codes = decoding.strptime_format
     times, local, reasons = _times(cells.data, cells.spans, cells.tags, unit)
+    written = (cells.tags >= TEXT) & (cells.tags != TIME) & (cells.tags < EPOCH_MS)
     if codes:
-        written = (cells.tags >= TEXT) & (cells.tags != TIME)
         reasons[written & (reasons != Reason.MISSING.value)] = Reason.UNDECIDED
     if len(rows := undecided(reasons)):
         texts = cells[rows].raw()
         known = {text: read_date(text.decode(), codes) for text in set(texts)}
         times[rows], local[rows], reasons[rows] = np.array([known[text] for text in texts]).T
-    if decoding.time_format == SERIAL_DAYS:
-        days, _ = to_numbers(cells)
-        rows = np.flatnonzero(np.abs(days) < _LATEST / _DAY)
-        times[rows] = np.round((days[rows] - _SERIAL_EPOCH) * _DAY)
+    if decoding.time_format in DAYS_TO_1970:
+        days = to_numbers(cells)[0] - DAYS_TO_1970[decoding.time_format]
+        rows = np.flatnonzero(written & np.isfinite(days))
+        times[rows] = np.round(days[rows].clip(-1e8, 1e8) * _DAY)
         local[rows], reasons[rows] = True, Reason.NONE
+    elif decoding.envelope and not decoding.time_format:  # without a schema, a date is its days
+        small = (cells.tags == INTEGER) & (np.abs(times) < 1000 * _MOST_DAYS)
+        reasons[small] = Reason.AMBIGUOUS_TIME
     elif cells.decimal and not decoding.time_format:  # from a spreadsheet, perhaps
         serial = (times >= 1000 * _USUAL_SERIALS[0]) & (times < 1000 * _USUAL_SERIALS[1])
         rows = np.flatnonzero(serial)
@@ -78,9 +83,12 @@ def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Intege
         start, end = spans[row, 0], spans[row, 1]
         time, is_local = 0, False
         digits, exponent, reason = read_decimal(data, start, end, tags[row])
-        if reason == Reason.NONE or reason == Reason.UNDECIDED:
-            time, reason = _from_epoch(digits, exponent, unit)
-            if unit == _BY_SIZE and not exponent and _looks_like_a_date(digits):
+        if tags[row] == NO_DATE:
+            reason = Reason.INVALID_TIME
+        elif reason == Reason.NONE or reason == Reason.UNDECIDED:
+            known = unit if tags[row] < EPOCH_MS else _TAGGED_UNITS[tags[row] - EPOCH_MS]
+            time, reason = _from_epoch(digits, exponent, known)
+            if known == _BY_SIZE and not exponent and _looks_like_a_date(digits):
                 reason = Reason.UNDECIDED if tags[row] == TEXT else Reason.AMBIGUOUS_TIME
         elif reason != Reason.MISSING and tags[row] >= TEXT:
             start, end = trim(data, start, end)

@@ -11,6 +11,10 @@ from synopses.compiled import Flags
 
 _MAX_NAMES = 2000
 _SURVEYS = 5
+_DECIMALS = (
+    " (a decimal in JSON without its `schema` cannot be read; give the connector"
+    " decimal.handling.mode=string)"
+)
 
 
 class FaultLog:
@@ -36,10 +40,12 @@ class FaultLog:
         for reason, indexes in table.rejected.items():
             rows = np.zeros(len(table), np.bool_)
             rows[indexes] = True
-            warn(("", reason), rows, f"message rejected: {reason}")
+            hint = f" ({table.hints[reason]})" if reason in table.hints else ""
+            warn(("", reason), rows, f"message rejected: {reason}{hint}")
         for synopsis in self._stream.synopses:
             for path, reason, rows in batch.feed(synopsis).faults:
-                warn((path, reason), rows, f'field "{path}" skipped: {reason}')
+                hint = _DECIMALS if reason == "wrong_type" and self._stream.keys.envelope else ""
+                warn((path, reason), rows, f'field "{path}" skipped: {reason}{hint}')
         if self._stream.timed:
             for reason, rows in table.times().faults.items():
                 if reason != MISSING:

@@ -22,7 +22,7 @@ def load(message, arrays=False):
     frame = {b"\0": 5, b"\1": 17}.get(message[:1])
     body = message[frame:] if frame else message.removeprefix(b"\xef\xbb\xbf")
     try:
-        root = json.loads(body.decode(), parse_int=Literal, parse_float=Literal, parse_constant=int)
+        root = json.loads(body.decode(), parse_int=Literal, parse_float=Literal)
     except UnicodeDecodeError:
         return Rejected("invalid_utf8")
     except ValueError:
@@ -43,6 +43,8 @@ def field(root, steps, type):
         return WRONG_TYPE
     if value is None:
         return MISSING
+    if isinstance(value, float) and not math.isfinite(value):
+        return Fault("not_finite")
     return key(value) if type == "key" else number(key_text(value), type)
 
 

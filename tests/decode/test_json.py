@@ -27,7 +27,12 @@ from tests.decode.reading import MISSING, WRONG_TYPE, Fault, Rejected, column, d
         ("null", MISSING),
         ('""', MISSING),
         ('{"b": 1}', WRONG_TYPE),
-        ("NaN", Rejected("invalid_json")),
+        ("NaN", Fault("not_finite")),
+        ("Infinity", Fault("not_finite")),
+        ("-Infinity", Fault("not_finite")),
+        ("nan", Rejected("invalid_json")),
+        ("-NaN", Rejected("invalid_json")),
+        ("Infinit", Rejected("invalid_json")),
     ],
 )
 def test_a_value_has_its_stated_key(literal, key):
@@ -43,6 +48,8 @@ def test_a_value_has_its_stated_key(literal, key):
         ("1e" + "9" * 30, "number", Fault("not_finite")),
         ("1e-" + "9" * 30, "number", 0),
         ('"NaN"', "number", Fault("not_finite")),
+        ("-Infinity", "number", Fault("not_finite")),
+        ('4, "unread": [NaN, -Infinity]', "number", 4),
         ('"12,5"', "number", WRONG_TYPE),
         ("true", "number", WRONG_TYPE),
         ("-1", "weight", Fault("out_of_range")),

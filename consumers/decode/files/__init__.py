@@ -10,8 +10,8 @@ from consumers.decode.decoder import Decoder
 from consumers.decode.files.cutting import JsonCutter, csv_cutter, cut_lines, records
 from consumers.decode.files.opening import HEAD_BYTES, Content, open_content
 from consumers.decode.files.sniffing import find_sheet, is_csv, is_json_lines
+from consumers.decode.formats.connect import json_format
 from consumers.decode.formats.csv import Csv
-from consumers.decode.formats.json import Json
 from consumers.decode.messages import Messages
 from consumers.decode.table import Table
 from consumers.errors import UserError
@@ -52,8 +52,8 @@ def _tables(content: Content, decoder: Decoder) -> Iterator[Table]:
     if is_csv(content.name, head, decoding, decoder.wanted):
         return _csv_tables(blocks, head, decoder)
     if is_json_lines(head):
-        return _decoded(records(blocks, cut_lines), Json(decoder.wanted), decoder)
-    return _decoded(_json_values(blocks), Json(decoder.wanted), decoder)
+        return _decoded(records(blocks, cut_lines), json_format(decoder.wanted), decoder)
+    return _decoded(_json_values(blocks), json_format(decoder.wanted), decoder)
 
 
 def _csv_tables(blocks: Iterable[bytes], head: str, decoder: Decoder) -> Iterator[Table]:

@@ -7,8 +7,8 @@ from typing import TypeVar
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Format
+from consumers.decode.formats.connect import json_format
 from consumers.decode.formats.csv import Csv, Layout
-from consumers.decode.formats.json import Json
 from consumers.decode.formats.registry import Registry
 from consumers.decode.formats.text import Text
 from consumers.errors import UserError
@@ -20,7 +20,7 @@ def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
     """Avro and Protobuf are imported only when in use, because their libraries load slowly."""
     match decoding.format:
         case "json":
-            return Json(paths)
+            return json_format(paths)
         case "text":
             return Text(decoding.pattern, paths)
         case "csv":

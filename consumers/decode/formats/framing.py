@@ -19,7 +19,7 @@ from synopses.compiled import Flags, Integers
 ID_FRAME, GUID_FRAME = 5, 17  # bytes: a 0 and an id, or a 1 and a GUID
 FRAMES = {b"\0": ID_FRAME, b"\1": GUID_FRAME}
 
-_HEADER = "__value_schema_id"
+VALUE_HEADER, KEY_HEADER = "__value_schema_id", "__key_schema_id"
 
 Reader = TypeVar("Reader")
 
@@ -115,7 +115,7 @@ def gather(
 def _frames_in(headers: list[Headers]) -> dict[bytes, list[int]]:
     frames = defaultdict(list)
     for row, pairs in enumerate(headers if any(headers) else ()):
-        if pairs and (frame := dict(pairs).get(_HEADER)):
+        if pairs and (frame := dict(pairs).get(VALUE_HEADER)):
             frames[frame].append(row)
     return frames
 

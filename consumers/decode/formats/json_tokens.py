@@ -1,4 +1,7 @@
-"""JSON's strings, numbers and literals (RFC 8259). Each step gives the next position, or FAILED."""
+"""JSON's strings, numbers and literals (RFC 8259). Each step gives the next position, or FAILED.
+
+NaN and Infinity are numbers too, since Python and Jackson write them.
+"""
 
 import numpy as np
 
@@ -20,8 +23,10 @@ from consumers.decode.lexing import (
 )
 from synopses.compiled import Bytes, inline, kernel
 
-_A, _E, _F, _N, _T, _U = b"aefntu"
-_TRUE, _FALSE, _NULL = (int.from_bytes(word, "little") for word in (b"true", b"false", b"null"))
+_A, _E, _F, _N, _T, _U, _CAPITAL_N = b"aefntuN"
+_TRUE, _FALSE, _NULL, _NAN, _INFINITY = (
+    int.from_bytes(word, "little") for word in (b"true", b"false", b"null", b"NaN", b"Infinity")
+)
 
 # What the letter after a backslash stands for; 0 if nothing.
 _ESCAPES = np.zeros(256, np.uint8)
@@ -72,7 +77,7 @@ def skip_number(data: Bytes, start: int, end: int) -> tuple[int, int]:
     first = start + (byte(data, start, end) == MINUS)
     at, tag = skip_digits(data, first, end), INTEGER
     if at == first:
-        return FAILED, tag
+        return _skip_word(data, first, end, _INFINITY), NUMBER
     if byte(data, first, end) == ZERO:
         if at > first + 1:
             return FAILED, tag
@@ -91,12 +96,19 @@ def skip_number(data: Bytes, start: int, end: int) -> tuple[int, int]:
 @inline
 def skip_literal(data: Bytes, at: int, end: int) -> tuple[int, int]:
     first = byte(data, at, end)
-    rest = _TRUE if first == _T else _NULL if first == _N else _FALSE
-    while rest:
-        if byte(data, at, end) != rest & 0xFF:
-            return FAILED, TEXT
-        at, rest = at + 1, rest >> 8
-    return at, NULL if first == _N else TEXT
+    if first < _A:
+        return _skip_word(data, at, end, _NAN if first == _CAPITAL_N else _INFINITY), NUMBER
+    word = _TRUE if first == _T else _NULL if first == _N else _FALSE
+    return _skip_word(data, at, end, word), NULL if first == _N else TEXT
+
+
+@inline
+def _skip_word(data: Bytes, at: int, end: int, word: int) -> int:
+    while word:
+        if byte(data, at, end) != word & 0xFF:
+            return FAILED
+        at, word = at + 1, word >> 8
+    return at
 
 
 @kernel
