@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from consumers.config.windows import moment
+from consumers.config.steps import moment
 
 OVERFLOW = "__overflow__"
 

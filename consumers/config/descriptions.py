@@ -6,6 +6,7 @@ PIPELINE = {
     "redis": "The URL of the Redis that holds the checkpoints. Left out: an embedded server.",
     "data_dir": "Where the embedded server keeps its data.",
     "checkpoint_every": "How often state and offsets are saved.",
+    "max_delay": "How far workers may trail the clock before time windows are marked incomplete.",
     "confidence": "The probability with which bounds hold, unless a synopsis sets its own.",
     "on_gap": "What a worker does when Kafka has deleted messages that it had not read.",
     "max_series": "The most series that the answers take in /metrics.",
@@ -19,6 +20,7 @@ STREAM = {
     "topic_pattern": "A regular expression for the whole name of the topics to read.",
     "start": "Where a new pipeline begins to read.",
     "max_future": "An event stamped further ahead than this counts in no time window.",
+    "grace": "How long a closed window waits for events that are still on their way.",
     "dead_letter": "A topic that gets the rejected messages.",
     "synopses": "What to keep of the events, each under a name.",
     "routes": "Which messages to forward to other topics, each rule under a name.",
@@ -48,9 +50,11 @@ SYNOPSIS = {
     "kind": "The question to answer, or a plug-in as module:Class.",
     "algorithm": "How to answer it. Each kind has a default.",
     "by": "Fields to group by; {label: field} renames one.",
-    "max_groups": "Further groups are pooled in the overflow group.",
+    "max_groups": "The lightest groups beyond this many are pooled in the overflow group.",
     "where": "Take only the events that meet all these conditions.",
-    "windows": "Each a duration, `all`, or {size, step, keep}.",
+    "windows": "Each a duration, `all`, or {size, step, keep, closed}.",
+    "history": "How long to keep the past, for any time range; or tiers of {step, keep}.",
+    "show": "Which groups are listed and exported. All are still kept.",
     "ask": "Questions that are answered all the time.",
     "confidence": "The probability with which the bounds hold.",
     "backfill": "When added to a running pipeline, also read what Kafka still holds.",
@@ -77,6 +81,20 @@ WINDOW = {
     "step": "How far it moves at a time. Left out: a twelfth of its size.",
     "keep": "How long its steps are stored, for questions about the past.",
     "name": "The `window` label. Left out: the size.",
+    "closed": "Answer for the newest whole span, leaving out the step that is still filling.",
+}
+
+TIER = {
+    "step": "The length of its steps: a duration, `week` or `month`.",
+    "keep": "How long they are kept.",
+}
+
+SHOW = {
+    "by": "The measure to pick groups by.",
+    "top": "List the groups with the greatest values, this many.",
+    "at_least": "List the groups with at least this value.",
+    "q": "For `by: quantile`: which quantile.",
+    "item": "For a measure of items: which item.",
 }
 
 TESTS = {

@@ -11,6 +11,17 @@ _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600 * SECOND, "m": 60 * SECOND, "s": SEC
 _PART = r"([0-9]{1,15}(?:\.[0-9]{1,9})?) ?(ms|s|m|h|d|w)"
 
 
+def spelled(length: float) -> str:
+    """In the largest unit, up to days, that it is a whole number of.
+
+    >>> spelled(5_400_000), spelled(14 * DAY)
+    ('90m', '14d')
+    """
+    units = (unit for unit, size in _UNITS.items() if unit != "w" and not length % size)
+    unit = next(units, "ms")
+    return f"{length / _UNITS[unit]:.15g}{unit}"
+
+
 def milliseconds(text: object) -> int:
     """Raises ValueError for anything but a whole number of milliseconds, up to ten years.
 

@@ -21,6 +21,20 @@ class WindowKeys(Section, frozen=True, kw_only=True):
     step: Text | None = None
     keep: Text | None = None
     name: Text | None = None
+    closed: bool = False
+
+
+class TierKeys(Section, frozen=True, kw_only=True):
+    step: Text
+    keep: Text
+
+
+class ShowKeys(Section, frozen=True, kw_only=True):
+    by: Text = "events"
+    top: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
+    at_least: float | None = None
+    q: float | None = None
+    item: Text | int | None = None
 
 
 class SynopsisKeys(Section, frozen=True, kw_only=True):
@@ -32,6 +46,8 @@ class SynopsisKeys(Section, frozen=True, kw_only=True):
     max_groups: Annotated[int, Meta(ge=1, le=1_000_000)] = 1000
     where: Mapping | None = None
     windows: Text | Mapping | Annotated[list[Any], Meta(min_length=1)] = "all"
+    history: Text | Mapping | list[Any] | None = None
+    show: Mapping | None = None
     ask: Mapping | list[Mapping] | None = None
     confidence: Fraction | None = None
     backfill: bool = False
@@ -60,6 +76,7 @@ class StreamKeys(Decoding, frozen=True, kw_only=True):
     topic_pattern: Text | None = None
     start: Literal["earliest", "latest"] = "earliest"
     max_future: Text = "10m"
+    grace: Text = "5s"
     dead_letter: Text | None = None
     synopses: Mapping | None = None
     routes: Mapping | None = None
@@ -71,6 +88,7 @@ class PipelineKeys(Section, frozen=True, kw_only=True):
     redis: str | None = None
     data_dir: Text | None = None
     checkpoint_every: Text = "2s"
+    max_delay: Text = "1m"
     confidence: Fraction = DEFAULT_CONFIDENCE
     on_gap: Literal["continue", "stop"] = "continue"
     max_series: Annotated[int, Meta(ge=1, le=10_000_000)] = 100_000

@@ -42,6 +42,7 @@ def load(path: Path | str) -> Config:
         redis=keys.redis or None,
         data_dir=root.file.parent / (keys.data_dir or f".synopses/{keys.name}"),
         checkpoint_every=checked_duration(root["checkpoint_every"], keys.checkpoint_every) / SECOND,
+        max_delay=checked_duration(root["max_delay"], keys.max_delay),
         stop_at_gap=keys.on_gap == "stop",
         max_series=keys.max_series,
         max_label_length=keys.max_label_length,

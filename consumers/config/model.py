@@ -2,18 +2,21 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import msgspec
 
+from consumers.config.history import Tier
 from consumers.config.keys import FilterKeys, StreamKeys
 from consumers.config.metric import Export
 from consumers.config.paths import parse_path
+from consumers.config.show import Show
+from consumers.config.steps import Steps
 from consumers.config.where import Condition
-from consumers.config.windows import Steps, Window
+from consumers.config.windows import Window
 from synopses import Synopsis
 
 Question = Mapping[str, str]
@@ -33,6 +36,8 @@ class SynopsisConfig:
     backfill: bool
     clock: tuple[str | None, ...]  # the stream's keys that say when an event happened
     exports: tuple[Export, ...] = ()  # what `metric` adds to /metrics
+    tiers: tuple[Tier, ...] = ()  # of its history
+    show: Show | None = None
 
     def paths(self) -> Iterator[str]:
         yield from (path for paths in self.fields for path in paths)
@@ -42,17 +47,29 @@ class SynopsisConfig:
     @cached_property
     def tracks(self) -> dict[Steps | None, "TrackConfig"]:
         """Windows that move in the same steps share their state."""
+        keeps: dict[Steps | None, int] = {}
+        for window in self.windows:
+            keeps[window.steps] = max(keeps.get(window.steps, 0), window.keep)
         return {
-            steps: TrackConfig(
-                f"{self.name}/{self._fingerprint(steps)}",
-                self,
-                steps,
-                max(window.keep for window in self.windows if window.steps == steps),
-            )
-            for steps in (window.steps for window in self.windows)
+            steps: TrackConfig(self._id(_steps_shape(steps)), self, (Tier(steps, keep),))
+            if steps
+            else TrackConfig(self._id(None), self, ())
+            for steps, keep in keeps.items()
         }
 
-    def _fingerprint(self, steps: Steps | None) -> str:
+    @cached_property
+    def history(self) -> "TrackConfig | None":
+        shape = ["history", *(_steps_shape(tier.steps) for tier in self.tiers)]
+        return TrackConfig(self._id(shape), self, self.tiers, True) if self.tiers else None
+
+    @cached_property
+    def all_tracks(self) -> tuple["TrackConfig", ...]:
+        return *self.tracks.values(), *filter(None, [self.history])
+
+    def _id(self, steps: Sequence[object] | None) -> str:
+        return f"{self.name}/{self._fingerprint(steps)}"
+
+    def _fingerprint(self, steps: Sequence[object] | None) -> str:
         """Covers all that shapes the state. Checkpoints are found by it, so it may never change."""
         time, *reading = self.clock
         shape = {
@@ -61,9 +78,14 @@ class SynopsisConfig:
             "fields": [list(map(_spelled, paths)) for paths in self.fields],
             "by": list(map(_spelled, self.by.values())),
             "where": self.where,
-            "steps": steps and [str(steps.length), steps.zone, time and _spelled(time), *reading],
+            "steps": steps and [*steps, time and _spelled(time), *reading],
         }
         return hashlib.sha256(msgspec.json.encode(shape, order="sorted")).hexdigest()[:12]
+
+
+def _steps_shape(steps: Steps) -> list[object]:
+    calendar = [steps.shift, steps.months] if steps.shift or steps.months else []
+    return [str(steps.length), steps.zone, *calendar]
 
 
 def _spelled(path: str) -> str:
@@ -72,12 +94,36 @@ def _spelled(path: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class TrackConfig:
-    """One synopsis at one length of step: the unit that has its own state and next offset."""
+    """The unit that has its own state and next offset: a synopsis's windows of one step (one
+    tier), its window `all` (no tier), or its history."""
 
     id: str
     synopsis: SynopsisConfig
-    steps: Steps | None
-    keep: int
+    tiers: tuple[Tier, ...]
+    is_history: bool = False
+
+    @property
+    def steps(self) -> Steps | None:
+        """The coarsest."""
+        return self.tiers[-1].steps if self.tiers else None
+
+    @property
+    def keep(self) -> int:
+        return self.tiers[-1].keep if self.tiers else 1
+
+    def key(self, tier: int, step: int) -> int:
+        """What a pane is stored under. With one tier, that is its step."""
+        return step * len(self.tiers) + tier
+
+    def place(self, key: int) -> tuple[int, int]:
+        """A pane's tier and step."""
+        step, tier = divmod(key, len(self.tiers))
+        return tier, step
+
+    def span(self, key: int) -> tuple[int, int]:
+        """When a pane starts and ends."""
+        tier, step = self.place(key)
+        return self.tiers[tier].steps.start(step), self.tiers[tier].steps.start(step + 1)
 
 
 @dataclass(frozen=True)
@@ -104,12 +150,13 @@ class StreamConfig:
     topics: tuple[str, ...]
     pattern: re.Pattern[str] | None
     max_future: int  # milliseconds
+    grace: int  # milliseconds that a closed window waits for events on their way
     synopses: tuple[SynopsisConfig, ...]
     routes: tuple[RouteConfig, ...]
 
     @cached_property
     def tracks(self) -> tuple[TrackConfig, ...]:
-        return tuple(track for each in self.synopses for track in each.tracks.values())
+        return tuple(track for each in self.synopses for track in each.all_tracks)
 
     @cached_property
     def timed(self) -> bool:
@@ -133,6 +180,7 @@ class Config:
     redis: str | None = field(repr=False)
     data_dir: Path
     checkpoint_every: float  # seconds
+    max_delay: int  # milliseconds
     stop_at_gap: bool
     max_series: int
     max_label_length: int

@@ -17,6 +17,7 @@ Schema = dict[str, Any]
 
 _VARIABLE = r"\$\{"
 _DURATION = r"^([0-9]+(\.[0-9]+)? ?(ms|s|m|h|d|w))+$|" + _VARIABLE
+_SPAN = f"^(week|month|[0-9]+mo)$|{_DURATION}"
 _LEFT_OPEN = {"type": ["string", "null"], "pattern": _VARIABLE}
 _SCALAR = {"type": ["string", "number", "boolean", "null"]}
 _FIELD = {"type": ["string", "integer"], "minLength": 1}
@@ -34,19 +35,22 @@ def config_schema(classes: Sequence[type[Synopsis]]) -> Schema:
         descriptions.PIPELINE,
         kafka=_named(_one_or_list(_SCALAR)),
         checkpoint_every=duration,
+        max_delay=duration,
         streams={"type": "array", "minItems": 1, "items": _ref("stream")},
     )
     stream = _section(
         keys.StreamKeys,
         descriptions.STREAM,
         max_future=duration,
+        grace=duration,
         synopses=_named(_ref("synopsis")),
         routes=_named(_ref("route")),
     )
     stream["anyOf"] = [{"required": ["synopses"]}, {"required": ["routes"]}]
     filters = dict.fromkeys(("in", "not_in"), _ref("filter"))
-    durations = dict.fromkeys(("size", "step", "keep"), duration)
-    window = _section(keys.WindowKeys, descriptions.WINDOW, **durations)
+    span = {"type": "string", "pattern": _SPAN}
+    spans = dict.fromkeys(("size", "step", "keep"), span)
+    window = _section(keys.WindowKeys, descriptions.WINDOW, **spans)
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "kafka-synopses config",
@@ -55,7 +59,8 @@ def config_schema(classes: Sequence[type[Synopsis]]) -> Schema:
         "definitions": {
             "stream": stream,
             "synopsis": _synopsis(classes),
-            "window": window | {"type": ["object", "string"], "pattern": f"^all$|{_DURATION}"},
+            "window": window | {"type": ["object", "string"], "pattern": f"^all$|{_SPAN}"},
+            "tier": _section(keys.TierKeys, descriptions.TIER, **spans),
             "condition": _condition(),
             "route": _section(
                 keys.RouteKeys, descriptions.ROUTE, where=_named(_ref("condition")), **filters
@@ -74,6 +79,10 @@ def _synopsis(classes: Sequence[type[Synopsis]]) -> Schema:
         kind={"anyOf": [*(_choice(kind, own[0]) for kind, own in kinds.items()), plug_in]},
         where=_named(_ref("condition")),
         windows=_one_or_list(_ref("window")),
+        history={
+            "anyOf": [{"type": ["string", "null"], "pattern": _SPAN}, _one_or_list(_ref("tier"))]
+        },
+        show=_section(keys.ShowKeys, descriptions.SHOW),
     )
     del schema["additionalProperties"]  # each algorithm says which other keys it takes
     rules = schema["allOf"] = []
@@ -95,7 +104,7 @@ def _algorithm(cls: type[Synopsis]) -> Schema:
                 "description": descriptions.INPUTS[each.type]
             }
             schema["required"] += [] if each.optional else [each.name]
-    names = {"enum": [*cls.question, *sorted(COMPARISON)]}
+    names = {"enum": [*cls.question, *sorted(COMPARISON), "set"]}
     schema["properties"]["ask"] = {"propertyNames": names, "items": {"propertyNames": names}}
     common = "|".join(keys.SynopsisKeys.__struct_fields__)
     return schema | {"patternProperties": {f"^({common})$": True}}

@@ -21,8 +21,9 @@ def build_stream(node: Node, confidence: float) -> StreamConfig:
         node.fail("a stream needs at least one entry under `synopses` or `routes`")
     if keys.dead_letter:
         _topic(node["dead_letter"])
+    grace = 0 if keys.grace == "0s" else checked_duration(node["grace"], keys.grace)
     synopses = [
-        build_synopsis(name, _entry(node["synopses"], "synopsis", name), keys, confidence)
+        build_synopsis(name, _entry(node["synopses"], "synopsis", name), keys, confidence, grace)
         for name in keys.synopses or ()
     ]
     routes = [_route(name, _entry(node["routes"], "route", name)) for name in keys.routes or ()]
@@ -31,6 +32,7 @@ def build_stream(node: Node, confidence: float) -> StreamConfig:
         topics=tuple(dict.fromkeys(map(_topic, node["topic"].each()))),
         pattern=_pattern(node["topic_pattern"]),
         max_future=checked_duration(node["max_future"], keys.max_future),
+        grace=grace,
         synopses=tuple(synopses),
         routes=tuple(routes),
     )

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import synopses
 from consumers.config.document import Node
+from consumers.config.history import build_tiers
 from consumers.config.keys import StreamKeys, SynopsisKeys, WindowKeys
 from consumers.config.metric import Export, build_exports
 from consumers.config.model import Question, SynopsisConfig
 from consumers.config.paths import parse_path
 from consumers.config.questions import check_question
+from consumers.config.show import build_show
 from consumers.config.where import Condition, parse_where
 from consumers.config.windows import ALL, Window, build_window
 from synopses import Input, QuestionError, SettingsError, Synopsis
@@ -19,20 +22,31 @@ from synopses.keys import key_text
 
 # The service sets the first four; Prometheus gives the last two a meaning of its own.
 _RESERVED_LABELS = frozenset({"pipeline", "synopsis", "window", "with", "le", "quantile"})
+_NAMING_KEYS = frozenset({"kind", "algorithm"})
+# A plug-in that has a setting or an input of such a name keeps it.
+_YIELDING_KEYS = frozenset({"history", "show", "metric"})
 
 
-def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float) -> SynopsisConfig:
+def build_synopsis(
+    name: str, node: Node, stream: StreamKeys, confidence: float, grace: int
+) -> SynopsisConfig:
     given = node.mapping()
-    common = SynopsisKeys.__struct_fields__
     if "kind" not in given:
         node.fail("kind is required, such as `kind: distinct`")
-    keys = node.parse(SynopsisKeys, {key: given[key] for key in common if key in given})
+    keys = node.parse(SynopsisKeys, {key: given[key] for key in given.keys() & _NAMING_KEYS})
     try:
         cls = synopses.find(keys.kind, keys.algorithm)
     except SettingsError as error:
         node.refuse(error)
     inputs = [each.name for each in cls.inputs if each.type != "draw"]
     settings = cls.Settings.__struct_encode_fields__
+    common = [
+        key
+        for key in SynopsisKeys.__struct_fields__
+        if key not in _YIELDING_KEYS or key not in (*inputs, *settings)
+    ]
+    shared = replace(node, value={key: given.get(key) for key in common})
+    keys = shared.parse(SynopsisKeys)
     for key in given:
         if key not in (allowed := (*common, *inputs, *settings)):
             node[key].fail(unknown(f"key of {cls.kind} ({cls.algorithm})", key, allowed))
@@ -48,7 +62,7 @@ def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float)
         node.refuse(error)
 
     by = _labels(node["by"], prototype)
-    windows = _windows(node["windows"], stream.timezone)
+    windows = _windows(node["windows"], stream.timezone, grace)
     return SynopsisConfig(
         name=name,
         prototype=prototype,
@@ -61,7 +75,9 @@ def build_synopsis(name: str, node: Node, stream: StreamKeys, confidence: float)
         confidence=keys.confidence or confidence,
         backfill=keys.backfill,
         clock=(stream.time, stream.time_format, stream.timezone),
-        exports=_exports(node["metric"], prototype, windows),
+        exports=_exports(shared["metric"], prototype, windows),
+        tiers=build_tiers(shared["history"], stream.timezone),
+        show=build_show(shared["show"], prototype, bool(by)),
     )
 
 
@@ -112,13 +128,13 @@ def _labels(node: Node, prototype: Synopsis) -> dict[str, str]:
     return labels
 
 
-def _windows(node: Node, zone: str | None) -> tuple[Window, ...]:
+def _windows(node: Node, zone: str | None, grace: int) -> tuple[Window, ...]:
     windows: dict[str, Window] = {}
     for entry in node.each():
         is_mapping = isinstance(entry.value, Mapping)
         keys = entry.parse(WindowKeys) if is_mapping else WindowKeys(size=str(entry.value))
         try:
-            window = ALL if entry.value == ALL.name else build_window(keys, zone)
+            window = ALL if entry.value == ALL.name else build_window(keys, zone, grace)
         except ValueError as error:
             entry.fail(f"windows: {error}")
         if window.name in windows:

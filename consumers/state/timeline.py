@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from consumers.config.windows import Steps
+from consumers.config.steps import Steps
 from consumers.state.batch import MISSING, Batch, Feed
 from consumers.state.groups import group_rows
 from consumers.state.portion import Portion
