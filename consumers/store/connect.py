@@ -1,6 +1,7 @@
 """A Redis client from a URL: one server, a Cluster, or a primary found through Sentinel."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from redis.sentinel import MasterNotFoundError
 from consumers.errors import UnavailableError, UserError
 
 TIMEOUT = 5  # seconds; well inside Kafka's poll interval
+CONNECTION_SECONDS = 30  # how long a connection to a single address is used
 
 # Unlike in `urlsplit`, a password may hold "@", "/", "?" and "#" as they are.
 _URL = re.compile(
@@ -28,6 +30,10 @@ _HOST = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+))(?::([0-9]{1,5}))?")
 
 class WrongTypeError(UnavailableError):
     """Something else has written over one of the pipeline's keys."""
+
+
+class FullError(UnavailableError):
+    """Redis has reached `maxmemory`."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,36 @@ def _single(url: Url, settings: dict[str, Any]) -> Any:
     (host, port), *others = url.addresses(6379)
     if others:
         raise ValueError("several hosts need redis+cluster:// or redis+sentinel://")
-    return redis.Redis(host, port, **_database(url.path) | settings)
+    client = redis.Redis(host, port, **_database(url.path) | settings)
+    pool = client.connection_pool
+    pool.connection_class = _following_failovers(pool.connection_class)
+    return client
+
+
+def _following_failovers(base: Any) -> Any:
+    """After a failover the address leads to the new primary, but open connections to the old.
+
+    That one refuses writes once it is demoted. Readers get no such sign, and nobody does from a
+    primary that was only cut off, so connections are also made anew from time to time.
+    """
+
+    class Connection(base):  # type: ignore[misc]
+        expires = 0.0
+
+        def connect(self) -> None:  # the pool calls it before each use
+            if time.monotonic() > self.expires:
+                self.disconnect()
+                self.expires = time.monotonic() + CONNECTION_SECONDS
+            super().connect()
+
+        def read_response(self, *arguments: Any, **options: Any) -> Any:
+            try:
+                return super().read_response(*arguments, **options)
+            except (exceptions.ReadOnlyError, exceptions.MasterDownError) as error:
+                self.disconnect()
+                raise exceptions.ConnectionError(f"it is not the primary: {error}") from None
+
+    return Connection
 
 
 def _cluster(url: Url, settings: dict[str, Any]) -> Any:
@@ -129,7 +164,7 @@ def explained(address: str) -> Iterator[None]:
         raise UnavailableError(f"Redis at {address} needs a wider ACL for us: {error}") from None
     except exceptions.OutOfMemoryError:
         way_out = "raise maxmemory or shrink the state"
-        raise UnavailableError(f"Redis at {address} is full; {way_out}") from None
+        raise FullError(f"Redis at {address} is full; {way_out}") from None
     except exceptions.MovedError as error:
         hint = "if it is a Cluster, start the URL with redis+cluster://"
         raise UnavailableError(f"Redis at {address} redirects to {error}; {hint}") from None

@@ -4,16 +4,16 @@ import socket
 import threading
 from contextlib import suppress
 
-from consumers.store.lease import _CLAIM, _SAVE
+from consumers.store import fence
 
-CLAIM, SAVE = _CLAIM.encode(), _SAVE.encode()
+CLAIM, SAVE = fence.CLAIM.encode(), fence.WRITE.encode()
 
 
 class Valve:
     """Commands are known by some bytes in them. One that was held arrives even if late."""
 
     def __init__(self, redis_url):
-        self._port = int(redis_url.rpartition(":")[2].partition("/")[0])
+        self.lead_to(redis_url)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}/0"
         self.holding = threading.Event()  # a command has been held
@@ -22,6 +22,10 @@ class Valve:
         self._held = None
         self._open = threading.Event()
         _spawn(self._accept)
+
+    def lead_to(self, redis_url):
+        """For new connections only, as when a DNS name or a Kubernetes Service moves."""
+        self._port = int(redis_url.rpartition(":")[2].partition("/")[0])
 
     def hold(self, command):
         self._open.clear()

@@ -5,9 +5,12 @@ from urllib.parse import quote
 import pytest
 
 from consumers.errors import UserError
+from consumers.store import connect
+from consumers.store.lease import Lease
 from consumers.store.store import Store
-from tests.services import Redis, free_port
-from tests.store.checkpoints import config_in
+from tests.faults.valve import Valve
+from tests.services import Redis, free_port, wait_until
+from tests.store.checkpoints import PARTITION, checkpoint, config_in
 
 PASSWORD = "p@ss/w#rd?:[&]=+é"
 
@@ -89,3 +92,37 @@ def test_a_redis_that_does_not_answer_is_named(check, form):
 def test_settings_that_can_lose_checkpoints_are_found(check, settings, risks):
     with Redis(settings) as server:
         assert [risk.partition(",")[0] for risk in check(server.url)] == risks
+
+
+def test_a_save_follows_a_failover_behind_one_address(tmp_path):
+    with (
+        Redis({"repl-diskless-sync-delay": 0}) as old,
+        Redis({"replicaof": f"127.0.0.1 {old.port}"}) as new,
+        Valve(old.url) as address,
+        Store(config_in(tmp_path, address.url)) as store,
+    ):
+        lease = Lease(store, PARTITION)
+        lease.save(checkpoint(10, b"a"))
+        wait_until(lambda: new.client.hget(store.key(PARTITION), "head"), ignoring=[Exception])
+        new.client.replicaof("no", "one")
+        old.client.replicaof("127.0.0.1", new.port)
+        with pytest.raises(UserError, match="it is not the primary"):
+            lease.save(checkpoint(20, b"b"))
+
+        address.lead_to(new.url)
+        lease.save(checkpoint(30, b"c"))
+        assert Lease(store, PARTITION).stored == checkpoint(30, b"c")
+
+
+def test_a_reader_leaves_a_primary_that_was_replaced_but_never_told(tmp_path, monkeypatch):
+    monkeypatch.setattr(connect, "CONNECTION_SECONDS", 0.2)
+    with (
+        Redis() as old,
+        Redis() as new,
+        Valve(old.url) as address,
+        Store(config_in(tmp_path, address.url, name="shop")) as store,
+    ):
+        assert store.partitions() == []
+        new.client.zadd("shop:topics", {PARTITION.topic: 1})
+        address.lead_to(new.url)
+        wait_until(lambda: store.partitions() == [PARTITION], 10)
