@@ -159,7 +159,7 @@ def _print(audit: Audit) -> None:
     rows = [
         (
             *(row.synopsis, row.window, row.measure, tables.labels(row.labels)),
-            *(tables.number(row.value), tables.bounds(row), tables.number(row.exact)),
+            *(tables.value(row), tables.bounds(row), tables.number(row.exact)),
             {True: "yes", False: "NO", None: ""}[row.holds],
         )
         for row in audit.answers

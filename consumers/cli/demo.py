@@ -17,7 +17,7 @@ from consumers.cli import events
 from consumers.cli.app import DEFAULT_ADDRESS
 from consumers.cli.service import Service
 from consumers.cli.signals import stop_on_signals
-from consumers.cli.tables import bounds, console, labels, number, table, text
+from consumers.cli.tables import bounds, console, labels, table, text, value
 from consumers.config import load
 from consumers.errors import UserError
 from consumers.serve.listener import bind
@@ -94,7 +94,7 @@ def _show(service: Service, seconds: float | None, stop: threading.Event) -> Non
 def _render(report: Report) -> RenderableType:
     """One table that fits a small terminal."""
     rows = [
-        (row.synopsis, row.window, row.measure, labels(row.labels), number(row.value), bounds(row))
+        (row.synopsis, row.window, row.measure, labels(row.labels), value(row), bounds(row))
         for row in report.answers
         if row.measure != "events" or row.labels
     ]

@@ -5,6 +5,7 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 import msgspec
 from rich import box
@@ -47,16 +48,28 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return result
 
 
-def number(value: float | None) -> str:
-    """
-    >>> [number(each) for each in (1234567, 1234.56, 0.012345, 1e30, None)]
-    ['1,234,567', '1,235', '0.01235', '1e+30', '?']
+def number(value: float | None, rounding: str | None = None) -> str:
+    """With every digit, unless a way of `rounding` to four, or to a whole number, is given.
+
+    >>> [number(each) for each in (1234567, 1334.81, 0.012345, 1e30, None)]
+    ['1,234,567', '1,334.81', '0.012345', '1e+30', '?']
+    >>> number(1334.81, ROUND_FLOOR), number(0.012341, ROUND_CEILING)
+    ('1,334', '0.01235')
     """
     if value is None:
         return "?"
-    if isinstance(value, int):
+    if isinstance(value, int) or not math.isfinite(value):
         return f"{value:,}"
-    return f"{value:,.0f}" if math.isfinite(value) and 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+    digits = Decimal(str(value))
+    plain = -5 < digits.adjusted() < 15
+    kept = max(4, digits.adjusted() + 1 if plain else 0) if rounding else 17
+    return format(digits.normalize(Context(kept, rounding)), ",f" if plain else "e")
+
+
+def value(row: Row) -> str:
+    """Rounded only between two bounds, which then say how little the last digits mean."""
+    estimate = row.lower is not None and row.upper is not None and row.lower != row.upper
+    return number(row.value, ROUND_HALF_EVEN if estimate else None)
 
 
 def size(count: float) -> str:
@@ -79,7 +92,7 @@ def bounds(row: Row) -> str:
         return "exact"
     if row.lower is None and row.upper is None:
         return "unknown" if row.value is not None else ""
-    return f"{number(row.lower)} to {number(row.upper)}"
+    return f"{number(row.lower, ROUND_FLOOR)} to {number(row.upper, ROUND_CEILING)}"
 
 
 def print_report(report: Report, as_json: bool) -> None:
@@ -121,7 +134,7 @@ def _section(
         yield table(
             ["measure", "labels", ">value", ">bounds", ">confidence"],
             [
-                (row.measure, labels(row.labels), number(row.value), bounds(row), _percent(row))
+                (row.measure, labels(row.labels), value(row), bounds(row), _percent(row))
                 for row in rows
             ],
         )
@@ -141,7 +154,7 @@ def _section(
 
 def _percent(row: Row) -> str:
     return (
-        f"{100 * row.confidence:.6g}%"
+        f"{100 * row.confidence:.12g}%"
         if row.confidence and bounds(row) not in ("exact", "")
         else ""
     )
