@@ -3,13 +3,13 @@
 >>> import synopses
 >>> visitors = synopses.create("distinct")
 >>> visitors.update(["ann", "bob", "ann"])
->>> [(answer.measure, round(answer.value)) for answer in visitors.answers()]
-[('events', 3), ('distinct', 2)]
+>>> visitors.value("events"), visitors.value("distinct")
+(3, 2)
 """
 
 from synopses.answer import Answer, Measure
 from synopses.base import Synopsis
-from synopses.columns import Input
+from synopses.columns import Input, Record
 from synopses.errors import (
     DamagedError,
     MergeError,
@@ -20,6 +20,7 @@ from synopses.errors import (
 )
 from synopses.keys import Keys
 from synopses.registry import create, find, from_bytes, registered
+from synopses.sets import Operand, SetExpression, parse_set
 from synopses.settings import Settings
 
 __all__ = [
@@ -29,7 +30,10 @@ __all__ = [
     "Keys",
     "Measure",
     "MergeError",
+    "Operand",
     "QuestionError",
+    "Record",
+    "SetExpression",
     "Settings",
     "SettingsError",
     "Synopsis",
@@ -38,5 +42,6 @@ __all__ = [
     "create",
     "find",
     "from_bytes",
+    "parse_set",
     "registered",
 ]

@@ -1,6 +1,7 @@
 """The interface of every synopsis, and all that they have in common."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -9,17 +10,22 @@ import numpy as np
 
 from synopses import serial
 from synopses.answer import EVENTS, Answer, Measure
-from synopses.columns import KEY, Column, Input, as_column
+from synopses.columns import KEY, Column, Input, Record, as_column
 from synopses.compiled import Hashes
-from synopses.errors import DamagedError, MergeError, QuestionError, SettingsError
+from synopses.errors import DamagedError, MergeError, QuestionError, SettingsError, unknown
+from synopses.frames import counts_of
 from synopses.hashing import draws
 from synopses.keys import Keys, key_text
 from synopses.recount import Recount
 from synopses.serial import Part, Parts
+from synopses.sets import Operand, SetExpression, parse_set
 from synopses.settings import Settings, parse_settings
 
 DEFAULT_CONFIDENCE = 0.99
 MAGIC = b"SYNO"
+
+_BLIND_TO_REPEATS = ("distinct", "membership")  # so any mapping can stand for its keys
+_REPEATED_ROWS = 2**20  # at a time, when a count is spelled out as events
 
 
 class Synopsis(ABC):
@@ -61,13 +67,18 @@ class Synopsis(ABC):
         return other
 
     def update(self, *columns: Any, ids: Any = None, **named: Any) -> None:
-        """Takes a batch: one list, numpy array or Arrow array for each input, in order or by name.
+        """Takes a batch: a list, an array or a series for each input, in order or by name.
 
+        A mapping such as a Counter, given alone, stands for each key as often as its value says.
         `ids` are integers that tell the events apart, for an algorithm that draws lots: unique
         across all that will be merged. They are needed only to merge synopses whose streams begin
         with the same long run of items.
         """
         given = self._bind(columns, named)
+        (first, values), *others = given.items()
+        if isinstance(values, Mapping) and first.type != "record" and not others and ids is None:
+            self._update_counts(first, values)
+            return
         converted = {each: as_column(values, each.type) for each, values in given.items()}
         sizes = {len(column) for column, _ in converted.values()}
         if ids is not None:
@@ -89,6 +100,21 @@ class Synopsis(ABC):
                     ready[each] = self._draws(next(iter(ready.values())), ids)
             self.absorb(size, [ready.get(each) for each in self.inputs])
 
+    def _update_counts(self, wanted: Input, mapping: Mapping[Any, Any]) -> None:
+        weight = next((each for each in self.inputs if each.type == "weight"), wanted)
+        if self.kind in _BLIND_TO_REPEATS and not isinstance(mapping, Counter):
+            self.update(**{wanted.name: list(mapping)})
+        elif weight is not wanted:
+            self.update(**{wanted.name: list(mapping), weight.name: counts_of(mapping)})
+        else:
+            column, good = as_column(list(mapping), wanted.type)
+            counts = counts_of(mapping, whole=True).astype(np.int64)
+            ends, skipped = np.cumsum(counts * good), int(counts[~good].sum())
+            for start in range(0, int(ends[-1]) if len(ends) else 0, _REPEATED_ROWS):
+                events = np.arange(start, min(start + _REPEATED_ROWS, ends[-1]))
+                self.update(**{wanted.name: column[ends.searchsorted(events, "right")]})
+            self.skipped += skipped
+
     def _bind(self, columns: Sequence[Any], named: Mapping[str, Any]) -> dict[Input, Any]:
         inputs = {each.name: each for each in self.inputs if each.type != "draw"}
         given = dict(zip(inputs, columns, strict=False))
@@ -104,6 +130,7 @@ class Synopsis(ABC):
     def _draws(self, column: Column, ids: Any) -> Hashes:
         """Without ids, an event is named by all the items up to it, so unlike streams differ."""
         if ids is None:
+            column = column.columns[0] if isinstance(column, Record) else column
             words = column.hashes if isinstance(column, Keys) else column.view(np.uint64)
             first = words.reshape(len(column), -1)[:, 0].astype(np.int64)
             positions = np.arange(self.events, self.events + len(column))
@@ -147,6 +174,36 @@ class Synopsis(ABC):
         """`answers`, whose shape never changes, and then the measures that it leaves out."""
         return [*self.answers(confidence), *self._more_answers(self._level(confidence))]
 
+    def answer(
+        self, measure: str, /, *, confidence: float = DEFAULT_CONFIDENCE, **labels: object
+    ) -> Answer:
+        """One answer by its measure and labels, which are asked if they are a question."""
+        known = [EVENTS.name, *(each.name for each in self.measures)]
+        if measure not in known:
+            raise QuestionError(unknown("measure", measure, known))
+        if labels and labels.keys() == set(self.question):
+            found = [a for a in self.ask(labels, confidence=confidence) if a.measure == measure]
+        else:
+            listed = [a for a in self.all_answers(confidence) if a.measure == measure]
+            found = [a for a in listed if _texts(labels).items() <= a.labels.items()]
+        if len(found) == 1:
+            return found[0]
+        keys = next((each.labels for each in self.measures if each.name == measure), ())
+        call = ", ".join([f'"{measure}"', *(f"{key}=…" for key in keys)])
+        way_out = f"write answer({call})" if set(keys) != labels.keys() else "see all_answers()"
+        raise QuestionError(f"{len(found) or 'no'} answers of {measure} fit, not one; {way_out}")
+
+    def value(self, measure: str, /, **labels: Any) -> float | None:
+        """The value of `answer`, without its bounds.
+
+        >>> import synopses
+        >>> latency = synopses.create("quantiles")
+        >>> latency.update([12, 7, 250])
+        >>> latency.value("events"), latency.value("quantile", q=1)
+        (3, 250)
+        """
+        return Synopsis.answer(self, measure, **labels).value
+
     def ask(
         self,
         question: Mapping[str, object] | None = None,
@@ -162,16 +219,31 @@ class Synopsis(ABC):
         if asked.keys() != set(self.question):
             expected, given = " and ".join(self.question), " and ".join(asked) or "nothing"
             raise QuestionError(f"{self.kind} is asked with {expected}, not with {given}")
-        try:
-            texts = {name: key_text(value) for name, value in asked.items()}
-        except TypeError as error:
-            raise QuestionError(str(error)) from None
-        return list(self._ask(texts, self._level(confidence)))
+        return list(self._ask(_texts(asked), self._level(confidence)))
 
     def compare(self, other: Self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
         """Answers about this stream and another together, such as how far they overlap."""
         self._check_alike(other)
         return list(self._compare(other, self._level(confidence)))
+
+    def count_set(
+        self,
+        expression: SetExpression | str,
+        operands: Mapping[Operand, Self] | Mapping[str, Self],
+        confidence: float = DEFAULT_CONFIDENCE,
+    ) -> Answer:
+        """The distinct items of an expression such as `view & cart`, over synopses like this one.
+
+        This one's own events play no part. A plain name may stand for its `Operand`.
+        """
+        parsed = expression if isinstance(expression, SetExpression) else parse_set(expression)
+        given = {Operand(k) if isinstance(k, str) else k: v for k, v in operands.items()}
+        for each in parsed.operands:
+            if each not in given:
+                raise QuestionError(f"the set {parsed.text!r} needs a synopsis for {each}")
+            self._check_alike(given[each])
+        used = {each: given[each] for each in parsed.operands}
+        return self._count_set(parsed, used, self._level(confidence))
 
     def _level(self, confidence: float) -> float:
         if not 0 < confidence < 1:
@@ -259,6 +331,18 @@ class Synopsis(ABC):
     def _compare(self, other: Self, confidence: float) -> Iterable[Answer]:
         raise QuestionError(f"{self.kind} ({self.algorithm}) does not compare groups")
 
+    def _count_set(
+        self, expression: SetExpression, operands: Mapping[Operand, Self], confidence: float
+    ) -> Answer:
+        raise QuestionError(
+            f"{self.kind} ({self.algorithm}) does not count sets; "
+            "that takes `kind: distinct` with `algorithm: kmv`"
+        )
+
+    def in_window(self) -> Self:
+        """This synopsis, only to be asked, if its events are a span cut out of a longer stream."""
+        return self
+
     def items(self) -> list[Any] | None:
         """What it holds that is no number, such as a sample, as values that JSON can carry."""
         return None
@@ -270,6 +354,13 @@ class Synopsis(ABC):
     def recount(self, answers: Sequence[Answer]) -> Recount | None:
         """A second pass that settles these answers; None if they are exact or cannot be settled."""
         return None
+
+
+def _texts(labels: Mapping[str, object]) -> dict[str, str]:
+    try:
+        return {name: key_text(value) for name, value in labels.items()}
+    except TypeError as error:
+        raise QuestionError(str(error)) from None
 
 
 def unpack(data: bytes) -> tuple[str, str, dict[str, Any], list[Any]]:

@@ -1,5 +1,6 @@
-"""The columns that a synopsis may read, and how lists, numpy and Arrow become them."""
+"""The columns that a synopsis may read, and how lists, arrays and series become them."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -8,10 +9,48 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from synopses.compiled import Flags, Floats, Integers
+from synopses.frames import columns_of, is_frame, is_null, one_column
 from synopses.keys import Keys, key_text
 
-Column: TypeAlias = Keys | NDArray[Any]
-ColumnType: TypeAlias = Literal["key", "number", "weight", "integer", "point", "draw"]
+
+@dataclass(frozen=True)
+class Record:
+    """Named fields that go along with each event, as text. Any may be missing, and so empty."""
+
+    names: tuple[str, ...]
+    columns: tuple[Keys, ...]
+
+    @classmethod
+    def of(cls, values: Any) -> "Record":
+        """From a data frame, or a mapping of names to columns."""
+        if isinstance(values, Record):
+            return values
+        named = columns_of(values) if is_frame(values) else values
+        if not isinstance(named, Mapping) or not named:
+            raise TypeError('expected named columns, such as {"bidder": […]} or a data frame')
+        columns = tuple(map(Keys.of, named.values()))
+        if len(sizes := set(map(len, columns))) != 1:
+            raise ValueError(f"expected columns of one length, not of lengths {sorted(sizes)}")
+        return cls(tuple(map(str, named)), columns)
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, rows: slice | Integers) -> "Record":
+        return Record(self.names, tuple(column[rows] for column in self.columns))
+
+    def __iter__(self) -> Iterator[dict[str, str | None]]:
+        for texts in zip(*(column.texts() for column in self.columns), strict=True):
+            yield {name: text or None for name, text in zip(self.names, texts, strict=True)}
+
+    def copy(self) -> "Record":
+        """One that lets go of the buffers."""
+        rows = np.arange(len(self))
+        return Record(self.names, tuple(column.pick(rows) for column in self.columns))
+
+
+Column: TypeAlias = Keys | Record | NDArray[Any]
+ColumnType: TypeAlias = Literal["key", "number", "weight", "integer", "point", "record", "draw"]
 
 # Sums of weights, and sums of their squares, stay finite below this.
 MAX_WEIGHT = 1e100
@@ -28,6 +67,7 @@ class Input:
     | `weight`  | float64 from 0 to `MAX_WEIGHT`                                       |
     | `integer` | int64                                                                |
     | `point`   | finite float64, a row an event and a column a field                  |
+    | `record`  | `Record`, whose fields may be empty                                  |
     | `draw`    | uint64, one random word an event; no field feeds it                  |
 
     An optional input that is not given arrives as None.
@@ -59,15 +99,33 @@ def as_column(values: Any, column_type: ColumnType) -> tuple[Column, Flags]:
         return keys, keys.present
     if column_type == "integer":
         return _integers(values)
-    numbers = _floats(values, dimensions=2 if column_type == "point" else 1)
+    if column_type == "record":
+        record = Record.of(values)
+        return record, np.ones(len(record), np.bool_)
+    numbers = _points(values) if column_type == "point" else _floats(values, 1)
     return numbers, usable(numbers, column_type)
 
 
+def _points(values: Any) -> Floats:
+    if is_frame(values):
+        return np.column_stack([_floats(column, 1) for column in columns_of(values).values()])
+    return _floats(values, 2)
+
+
 def _floats(values: Any, dimensions: int) -> Floats:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        plain = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+    values = one_column(values)
+    if isinstance(values, pa.Array):
+        kinds = pa.types.is_floating, pa.types.is_integer, pa.types.is_temporal
+        plain = any(is_kind(values.type) for is_kind in kinds)
         values = values.to_numpy(zero_copy_only=False) if plain else values.to_pylist()
-    numbers = np.require(values, np.float64, ["C", "W", "E"])
+    given = np.asarray(values)
+    if given.dtype.kind in "mM":  # in their own unit; as a number, NaT would be −2⁶³
+        given = np.where(np.isnat(given), np.nan, given.astype(np.float64))
+    elif given.dtype.kind == "O":
+        given = np.where(np.frompyfunc(is_null, 1, 1)(given), np.nan, given)
+    elif given.dtype.kind == "c":
+        raise TypeError("expected real numbers, not complex ones")
+    numbers = np.require(given, np.float64, ["C", "W", "E"])
     if numbers.shape == (0,):
         return numbers.reshape((0,) * dimensions)
     if numbers.ndim != dimensions:
@@ -77,7 +135,8 @@ def _floats(values: Any, dimensions: int) -> Floats:
 
 
 def _integers(values: Any) -> tuple[Integers, Flags]:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
+    values = one_column(values)
+    if isinstance(values, pa.Array):
         whole = pa.types.is_signed_integer(values.type) and not values.null_count
         values = values.to_numpy() if whole else values.to_pylist()
     if isinstance(values, np.ndarray) and values.dtype.kind == "i":

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from synopses.compiled import Bytes, Flags, Hashes, Integers, kernel
+from synopses.frames import is_null, one_column
 from synopses.hashing import hash_spans
 
 # Whole numbers written with a larger exponent keep it, so that 1e999999 stays short.
@@ -15,7 +16,7 @@ _MAX_WRITTEN_OUT = 400
 
 
 def key_text(value: object) -> str:
-    r"""The text by which a value is compared. Empty for None, NaN and the infinities.
+    r"""The text by which a value is compared. Empty for None, NA, NaT, NaN and the infinities.
 
     What UTF-8 cannot hold (stray bytes, lone surrogates) is spelled as its escape.
 
@@ -39,6 +40,8 @@ def key_text(value: object) -> str:
             return _number_text(Decimal(repr(value)))
         case Decimal():
             return _number_text(value)
+        case _ if is_null(value):
+            return ""
     raise TypeError(f"a key must be text, a number or a boolean, not {type(value).__name__}")
 
 
@@ -74,10 +77,10 @@ class Keys:
 
     @classmethod
     def of(cls, values: "Iterable[Any] | Keys" = ()) -> "Keys":
-        """Keys from a list, a numpy array or an Arrow array."""
+        """Keys from a list, an array of numpy or Arrow, or a series."""
         if isinstance(values, Keys):
             return values
-        text = _as_arrow_text(values)
+        text = _as_arrow_text(one_column(values))
         if not len(text):
             return cls(np.empty(0, np.uint8), np.empty((0, 2), np.int64))
         _, offsets, data = text.buffers()
@@ -143,14 +146,10 @@ class Keys:
 
 
 def _as_arrow_text(values: Any) -> Any:
-    if isinstance(values, str | bytes):
-        raise TypeError("expected a column of keys, not one key: put it in a list")
-    if isinstance(values, pa.ChunkedArray):
-        values = values.combine_chunks()
     if isinstance(values, np.ndarray) and values.dtype.kind in "iub":
         values = pa.array(values)
     if isinstance(values, pa.Array):
-        if pa.types.is_integer(values.type) or pa.types.is_boolean(values.type):
+        if pa.types.is_integer(values.type) or values.type in (pa.bool_(), pa.string_view()):
             values = values.cast(pa.large_string())
         if values.type in (pa.string(), pa.large_string()):
             return values.fill_null("") if values.null_count else values

@@ -11,7 +11,7 @@ from consumers.decode import Table, Values
 from consumers.state.groups import group_ids
 from consumers.state.portion import Inputs, Portion, Rows
 from synopses import Keys
-from synopses.columns import Column
+from synopses.columns import Column, Record
 from synopses.compiled import Flags
 from synopses.hashing import draws
 
@@ -94,19 +94,22 @@ class Feed:
             elif each.type == "point":
                 axes = [self._read(path, table.values(path, "number")) for path in paths]
                 columns.append(np.column_stack([np.asarray(axis) for axis in axes]))
+            elif each.type == "record":
+                texts = tuple(self._text(table, path) for path in paths)
+                columns.append(Record(paths, texts) if paths else None)
             elif paths:
                 columns.append(self._read(paths[0], table.values(paths[0], each.type)))
             else:
                 columns.append(None)
 
-        by = [
-            Keys.of(self._read(path, table.values(path, "key"), may_be_missing=True))
-            for path in synopsis.by.values()
-        ]
+        by = [self._text(table, path) for path in synopsis.by.values()]
         rows = batch.shared(_accepted_rows, tuple(synopsis.by.values()))
         if self.taken is not batch.accepted:
             rows = Rows(np.flatnonzero(self.taken), rows.ids)
         self.everything = Portion(Inputs(len(table), columns, by), rows)
+
+    def _text(self, table: Table, path: str) -> Keys:
+        return Keys.of(self._read(path, table.values(path, "key"), may_be_missing=True))
 
     def _read(self, path: str, values: Values, may_be_missing: bool = False) -> Column:
         for reason, rows in values.faults.items():

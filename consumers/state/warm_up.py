@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from consumers.state.checkpoint import read_page, write_page
 from consumers.state.groups import group_ids, group_rows
 from synopses import Keys, QuestionError, Synopsis
-from synopses.columns import Column
+from synopses.columns import Column, Record
 from synopses.hashing import draws
 
 _ROWS = 5000  # enough to take a sparse state dense
@@ -24,6 +24,7 @@ def made_up_columns(prototype: Synopsis) -> list[Column]:
         "weight": numbers + 1.0,
         "integer": numbers,
         "point": np.repeat(numbers + 1.0, dimensions).reshape(_ROWS, dimensions),
+        "record": Record.of({"field": numbers}),
         "draw": draws(0, 0, numbers),
     }
     return [examples[each.type] for each in prototype.inputs]

@@ -1,8 +1,7 @@
 """Distinct counts, and overlaps of two streams, from the k minimum hash values."""
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Annotated, Self
 
@@ -15,10 +14,12 @@ from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.compiled import Hashes, kernel
 from synopses.distinct.images import MAX_THETA, theta_image
 from synopses.distinct.measures import DISTINCT
+from synopses.distinct.theta import HashSample, count_set, gamma_quantile, population
 from synopses.exact import DistinctItems
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
+from synopses.sets import Operand, SetExpression
 from synopses.sorted_set import SortedSet
 
 OVERLAP = Measure("overlap", "Distinct items that two groups share.")
@@ -77,8 +78,8 @@ class KMinimumValues(Synopsis):
             return
         rate, tail = (self._theta(hashes) + 1) / 2**63, (1 - confidence) / 2
         estimate = (k - 1) / rate if k > 1 else 1 / rate - 1  # the least of d has mean 1/(d+1)
-        lower = math.floor(_population(k, rate, tail))
-        upper = math.ceil(_population(k, rate, 1 - tail))
+        lower = math.floor(population(k, rate, tail))
+        upper = math.ceil(population(k, rate, 1 - tail))
         counts = sorted(min(max(each, k), self.events) for each in (lower, round(estimate), upper))
         yield Answer(DISTINCT.name, counts[1], counts[0], counts[2], confidence)
 
@@ -91,8 +92,8 @@ class KMinimumValues(Synopsis):
             return
         theta, tail = self._theta(either), (1 - confidence) / 2
         shared, rate = int(np.count_nonzero(both <= theta)), (theta + 1) / 2**63
-        lower = max(math.floor(_population(shared, rate, tail)), len(both)) if shared else len(both)
-        upper = math.ceil(_population(shared + 1, rate, 1 - tail))
+        lower = max(math.floor(population(shared, rate, tail)), len(both)) if shared else len(both)
+        upper = math.ceil(population(shared + 1, rate, 1 - tail))
         estimate = round(shared / k * max(k - 1, 1) / rate)
         counts = sorted(
             min(max(each, lower), self.events, other.events) for each in (lower, estimate, upper)
@@ -100,8 +101,17 @@ class KMinimumValues(Synopsis):
         yield Answer(OVERLAP.name, counts[1], counts[0], counts[2], confidence)
         yield Answer(JACCARD.name, shared / k, *_share(shared, k, tail), confidence)
 
+    def _count_set(
+        self, expression: SetExpression, operands: Mapping[Operand, Self], confidence: float
+    ) -> Answer:
+        samples = {
+            name: HashSample(each._smallest.values(), self._k, each.events)
+            for name, each in operands.items()
+        }
+        return count_set(expression, samples, confidence)
+
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        error = _gamma_quantile(self._k, (1 + confidence) / 2) / max(self._k - 1, 1) - 1
+        error = gamma_quantile(self._k, (1 + confidence) / 2) / max(self._k - 1, 1) - 1
         return (
             f"exact below {self._k:,} items, then within {round(100 * error, 1):g}% "
             f"with probability {confidence:g}"
@@ -124,27 +134,6 @@ class KMinimumValues(Synopsis):
     def export(self) -> bytes:
         hashes = self._smallest.values()
         return theta_image(hashes[: self._k - 1], self._theta(hashes))
-
-
-def _population(count: int, rate: float, level: float) -> float:
-    """A quantile of how many items it takes for `count` of them to be kept at that rate.
-
-    At a low rate that is Gamma(count)/rate; at a higher one its spread shrinks by √(1 − rate).
-    """
-    return (count + (_gamma_quantile(count, level) - count) * math.sqrt(1 - rate)) / rate
-
-
-@lru_cache(maxsize=1024)
-def _gamma_quantile(shape: int, level: float) -> float:
-    if shape > 100:  # its cube root is all but normal (Wilson and Hilferty, 1931)
-        z = NormalDist().inv_cdf(min(level, 1 - 2**-53))
-        return shape * (1 - 1 / (9 * shape) + z / (3 * math.sqrt(shape))) ** 3
-    low, high = 0.0, 300.0
-    for _ in range(60):
-        mean = (low + high) / 2
-        fewer = sum(mean**i / math.factorial(i) for i in range(shape)) * math.exp(-mean)
-        low, high = (mean, high) if 1 - fewer < level else (low, mean)
-    return high
 
 
 def _share(hits: int, size: int, tail: float) -> tuple[float, float]:
