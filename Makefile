@@ -37,8 +37,8 @@ scale: $(VENV)/.dev ## Measure state and the server as partitions, groups and st
 soak: $(VENV)/.dev ## Watch memory while windows turn over
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
-dashboards: $(VENV)/.dev ## Regenerate the Grafana dashboards
-	$(BIN)/python -m deploy.grafana.generate $(ARGS)
+dashboards: $(VENV)/.dev ## Regenerate the dashboards and rules under deploy/
+	$(BIN)/python -m deploy.generate $(ARGS)
 
 installs: $(VENV)/.dev ## Run the Dockerfile's steps, and install from a wheel and a git URL
 	$(BIN)/pytest tests/deploy/installs.py $(ARGS)

@@ -259,6 +259,19 @@ def demo_events(
 
 
 @app.command()
+def rules(
+    docs_url: Annotated[
+        str, Option(metavar="URL", help="Where the manual is, for the alerts' links.")
+    ] = "docs",
+    kubernetes: Annotated[bool, Option("--kubernetes", help="As a PrometheusRule.")] = False,
+) -> None:
+    """Print the alert rules for Prometheus."""
+    from consumers.monitoring.rules import rules_text
+
+    print(rules_text(docs_url, kubernetes), end="")
+
+
+@app.command()
 def schema() -> None:
     """Print the config's JSON Schema, for editors."""
     from consumers.config.schema import schema_text

@@ -12,7 +12,9 @@ from consumers.build_info import BUILD_INFO_HELP, build_info
 from consumers.clock import parse_time
 from consumers.config import Config
 from consumers.decode.reasons import FIELD_FAULTS, REJECTIONS
+from consumers.labels import label_value
 from consumers.state.batch import FILTERED
+from consumers.state.checkpoint import Partition
 from consumers.state.timeline import FUTURE, LATE, MISSING_TIME
 from synopses.answer import EVENTS
 
@@ -38,6 +40,16 @@ def family(
 def build_family(config: Config) -> Metric:
     versions = build_info()
     return family(config, "build_info", BUILD_INFO_HELP, [*versions], [([*versions.values()], 1)])
+
+
+def _partitions(config: Config, live: Iterable[Partition]) -> dict[Sequence[object], float]:
+    """A topic of the config that has none is 0, and so is a pattern that fits no topic."""
+    counts = Counter(key.topic for key in live)
+    for stream in config.streams:
+        counts.update(dict.fromkeys(stream.topics, 0))
+        if stream.pattern and all(config.stream_of(topic) is not stream for topic in counts):
+            counts[label_value(stream.pattern.pattern, config.max_label_length)] = 0
+    return {(topic,): count for topic, count in counts.items()}
 
 
 def _skipped(config: Config, report: Report) -> dict[Sequence[object], float]:
@@ -103,7 +115,7 @@ def health_families(
             "partitions",
             "Partitions that need a worker.",
             "topic",
-            dict(Counter((key.topic,) for key in {*heads, *unusable} - snapshot.retired)),
+            _partitions(config, {*heads, *unusable} - snapshot.retired),
         ),
         (
             "unusable_partitions",
@@ -125,6 +137,12 @@ def health_families(
                 key: max([head.gap, *(t.gap for t in head.tracks.values())])
                 for key, head in heads.items()
             },
+        ),
+        (
+            "log_changes_total",
+            "Times that the topic was made anew, or the partition's log cut back.",
+            "topic partition",
+            {key: head.generation for key, head in heads.items()},
         ),
         (
             "state_lost_timestamp_seconds",

@@ -49,6 +49,9 @@ class Metrics:
         self.forwarded = add(Counter, "forwarded", "Messages that a route passed.", "route")
         self.dead_letters = add(Counter, "dead_letters", "Messages sent as dead letters.")
         self.undeliverable = add(Counter, "undeliverable", "Messages that Kafka refused.", "topic")
+        self.redis_risk = add(
+            Gauge, "redis_risk", "1 for a setting of Redis that was unsafe at the start.", "risk"
+        )
         self.first_message = add(
             Gauge, "first_message_timestamp_seconds", "When the first message arrived."
         )

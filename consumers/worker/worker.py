@@ -42,6 +42,8 @@ class Worker:
         self._config = config
         self._store = store
         self._metrics = Metrics(config.name, registry)
+        for risk in store.check():
+            self._metrics.redis_risk(risk).set(1)
         self._cluster = Cluster(config, store.group)
         self._member = Member(config, store.group, self._release)
         self.health = Health("worker", self._member.poll_interval)

@@ -1,8 +1,6 @@
 # For `promtool test rules`. A value is a minute; `1+2x3` is 1 3 5 7, and `_` is no sample.
-# A check that expects no alerts passes only if none fires.
-rule_files: [../../deploy/prometheus/alerts.yml]
-evaluation_interval: 1m
-
+# A check that expects no alerts passes only if none fires. Of the annotations, a case gives the
+# summary alone: the others hold no template.
 tests:
   - name: a healthy pipeline with two servers, a busy and an idle partition, and a rebalance
     interval: 1m
@@ -24,6 +22,15 @@ tests:
       - {series: 'synopsis_worker_checkpoint_age_seconds{pipeline="p",instance="w2",topic="t",partition="1"}', values: 1+0x29 stale}
       - {series: 'synopsis_worker_checkpoint_age_seconds{pipeline="p",instance="w1",topic="t",partition="1"}', values: _x31 1+0x29}
       - {series: 'synopsis_server_gap_offsets{pipeline="p",instance="s1",topic="t",partition="0"}', values: 0+0x60}
+      - {series: 'synopsis_server_log_changes_total{pipeline="p",instance="s1",topic="t",partition="0"}', values: 0+0x60}
+      # The rebalance refuses a save, and pauses a partition for a moment.
+      - {series: 'synopsis_worker_refused_saves_total{pipeline="p",instance="w1"}', values: 0+0x30 2+0x29}
+      - {series: 'synopsis_worker_paused{pipeline="p",instance="w1",topic="t",partition="0"}', values: 0+0x30 1 0+0x28}
+      - {series: 'synopsis_worker_repairs_total{pipeline="p",instance="w1"}', values: 0+0x60}
+      - {series: 'synopsis_worker_undeliverable_total{pipeline="p",instance="w1",topic="out"}', values: 0+0x60}
+      - {series: 'synopsis_server_unusable_partitions{pipeline="p",instance="s1"}', values: 2 0+0x59}
+      - {series: 'synopsis_server_failed_partitions{pipeline="p",instance="s1",synopsis="v"}', values: 0+0x60}
+      - {series: 'synopsis_server_dropped_series{pipeline="p",instance="s1"}', values: 0+0x60}
       # Two servers' groups would add up to more than the cap.
       - {series: 'synopsis_server_groups{pipeline="p",instance="s1",synopsis="v",window="all"}', values: 60+0x60}
       - {series: 'synopsis_server_groups{pipeline="p",instance="s2",synopsis="v",window="all"}', values: 60+0x20 stale}
@@ -64,9 +71,7 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {pipeline: slow, severity: warning}
-            exp_annotations:
-              summary: slow is 100k messages behind, and falling back
-              description: Add workers, up to one a partition, or look for a paused partition.
+            summary: slow is 100k messages behind, and falling back
 
   - name: each way for answers to go stale
     interval: 1m
@@ -83,15 +88,13 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {pipeline: a, cause: a server cannot read the checkpoints, severity: critical}
-            exp_annotations:
-              summary: "The answers of a are stale: a server cannot read the checkpoints"
-              description: &readyz /readyz of the servers and workers names what is out of reach.
+            summary: "The answers of a are stale: a server cannot read the checkpoints"
           - exp_labels: {pipeline: b, cause: a worker cannot save a checkpoint, severity: critical}
-            exp_annotations: {summary: "The answers of b are stale: a worker cannot save a checkpoint", description: *readyz}
+            summary: "The answers of b are stale: a worker cannot save a checkpoint"
           - exp_labels: {pipeline: c, cause: no server answers, severity: critical}
-            exp_annotations: {summary: "The answers of c are stale: no server answers", description: *readyz}
+            summary: "The answers of c are stale: no server answers"
           - exp_labels: {pipeline: d, cause: no server answers, severity: critical}
-            exp_annotations: {summary: "The answers of d are stale: no server answers", description: *readyz}
+            summary: "The answers of d are stale: no server answers"
 
   - name: a partition with no owner, also while another has two, and with no worker at all
     interval: 1m
@@ -105,14 +108,12 @@ tests:
         eval_time: 5m
         exp_alerts:
           - exp_labels: &topic {pipeline: p, topic: t, severity: critical}
-            exp_annotations:
-              summary: No worker of p reads 1 of the partitions of t
-              description: &workers Check that workers run and can reach Kafka.
+            summary: No worker of p reads 1 of the partitions of t
       - alertname: SynopsesPartitionWithoutOwner
         eval_time: 20m
         exp_alerts:
           - exp_labels: *topic
-            exp_annotations: {summary: No worker of p reads 2 of the partitions of t, description: *workers}
+            summary: No worker of p reads 2 of the partitions of t
 
   - name: rejections add up over reasons
     interval: 1m
@@ -125,9 +126,7 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {pipeline: p, severity: warning}
-            exp_annotations:
-              summary: p rejects 1.5% of its messages
-              description: The workers' logs give the reasons, with topic, partition and offset.
+            summary: p rejects 1.5% of its messages
 
   - name: a gap and lost state alert for an hour, and a new server does not bring them back
     interval: 1m
@@ -143,16 +142,12 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: {pipeline: p, topic: t, partition: "0", severity: critical}
-            exp_annotations:
-              summary: Kafka deleted 500 offsets of t/0 before p read them
-              description: Answers that span the gap are marked incomplete. Raise the topic's retention.
+            summary: Kafka deleted 500 offsets of t/0 before p read them
       - alertname: SynopsesStateLost
         eval_time: 11m
         exp_alerts:
           - exp_labels: {pipeline: p, severity: critical}
-            exp_annotations:
-              summary: p lost the state of 1 of its partitions
-              description: It is rebuilt from what Kafka still holds. Check Redis's persistence and eviction policy.
+            summary: p lost the state of 1 of its partitions
       - {alertname: SynopsesRetentionGap, eval_time: 90m}
       - {alertname: SynopsesStateLost, eval_time: 90m}
 
@@ -167,9 +162,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {pipeline: p, synopsis: v, severity: warning}
-            exp_annotations:
-              summary: v of p is at 95% of max_groups
-              description: Groups past the cap are counted together as __overflow__. Raise max_groups.
+            summary: v of p is at 95% of max_groups
 
   - name: each Bloom filter is held to the rate that it was sized for
     interval: 1m
@@ -184,10 +177,124 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {pipeline: p, synopsis: default, severity: warning}
-            exp_annotations:
-              summary: default of p passes 2% of the keys that it never saw
-              description: &capacity Raise its capacity, or give it a shorter window.
+            summary: default of p passes 2% of the keys that it never saw
           - exp_labels: {pipeline: p, synopsis: fine, severity: warning}
-            exp_annotations: {summary: fine of p passes 0.2% of the keys that it never saw, description: *capacity}
+            summary: fine of p passes 0.2% of the keys that it never saw
           - exp_labels: {pipeline: p, synopsis: sized, severity: warning}
-            exp_annotations: {summary: sized of p passes 25% of the keys that it never saw, description: *capacity}
+            summary: sized of p passes 25% of the keys that it never saw
+
+  - name: nothing is scraped
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_worker_partitions{pipeline="p"}', values: 1 1 stale}
+    alert_rule_test:
+      - {alertname: SynopsesAbsent, eval_time: 6m}
+      - alertname: SynopsesAbsent
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            summary: Prometheus sees no worker and no server of any pipeline
+
+  - name: a topic that no worker ever reads alerts, and a slow start does not
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_partitions{pipeline="p",topic="never"}', values: 0+0x10}
+      - {series: 'synopsis_server_partitions{pipeline="p",topic="late"}', values: 0+0x3 6+0x6}
+    alert_rule_test:
+      - alertname: SynopsesTopicNotRead
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {pipeline: p, topic: never, severity: critical}
+            summary: p reads no partition of never
+
+  - name: faults of Redis
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_worker_paused{pipeline="p",topic="t",partition="0"}', values: 1+0x20}
+      - {series: 'synopsis_worker_paused{pipeline="p",topic="t",partition="1"}', values: 0+0x20}
+      - {series: 'synopsis_worker_refused_saves_total{pipeline="p"}', values: 0+3x20}
+      - {series: 'synopsis_server_unusable_partitions{pipeline="p",instance="s1"}', values: 2+0x20}
+      - {series: 'synopsis_server_unusable_partitions{pipeline="p",instance="s2"}', values: 2+0x20}
+      - {series: 'synopsis_worker_repairs_total{pipeline="p"}', values: 0 0 1+0x80}
+      - {series: 'synopsis_worker_redis_risk{pipeline="p",instance="w1",risk="appendonly is off"}', values: 1+0x20}
+      - {series: 'synopsis_worker_redis_risk{pipeline="p",instance="w2",risk="appendonly is off"}', values: 1+0x20}
+    alert_rule_test:
+      - alertname: SynopsesPartitionPaused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, topic: t, severity: critical}
+            summary: p has paused 1 of the partitions of t
+      - alertname: SynopsesSavesRefused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, severity: warning}
+            summary: Redis keeps refusing the checkpoints of p
+      - alertname: SynopsesCheckpointUnusable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, severity: critical}
+            summary: A server of p cannot use 2 of its checkpoints
+      - alertname: SynopsesCheckpointRepaired
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, severity: warning}
+            summary: p found checkpoints damaged in Redis, and wrote them anew
+      - {alertname: SynopsesCheckpointRepaired, eval_time: 70m}
+      - alertname: SynopsesRedisUnsafe
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, risk: appendonly is off, severity: warning}
+            summary: "The Redis of p may lose state: appendonly is off"
+
+  - name: a log that was replaced alerts for an hour, and a new server does not bring it back
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_log_changes_total{pipeline="p",instance="s1",topic="t",partition="0"}', values: 0+0x9 1+0x70 stale}
+      - {series: 'synopsis_server_log_changes_total{pipeline="p",instance="s2",topic="t",partition="0"}', values: _x78 1+0x20}
+    alert_rule_test:
+      - {alertname: SynopsesLogReplaced, eval_time: 9m}
+      - alertname: SynopsesLogReplaced
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {pipeline: p, topic: t, severity: warning}
+            summary: t was made anew or cut back under p
+      - {alertname: SynopsesLogReplaced, eval_time: 90m}
+
+  - name: a failed synopsis, dropped series and one refused message
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_failed_partitions{pipeline="p",synopsis="v"}', values: 0 3+0x10}
+      - {series: 'synopsis_server_dropped_series{pipeline="p"}', values: 40+0x10}
+      - {series: 'synopsis_worker_undeliverable_total{pipeline="p",topic="out"}', values: 0 1+0x10}
+    alert_rule_test:
+      - alertname: SynopsesSynopsisFailed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {pipeline: p, synopsis: v, severity: critical}
+            summary: v of p has failed in 3 of its partitions
+      - alertname: SynopsesSeriesDropped
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {pipeline: p, severity: warning}
+            summary: p leaves 40 series out of /metrics
+      - alertname: SynopsesMessagesUndeliverable
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {pipeline: p, topic: out, severity: warning}
+            summary: out refused messages that p forwarded
+
+  - name: a field alerts only if no worker that has messages has seen it
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_worker_messages_total{pipeline="p",instance="w1"}', values: 5+5x20}
+      - {series: 'synopsis_worker_messages_total{pipeline="p",instance="w2"}', values: 5+5x20}
+      - {series: 'synopsis_worker_messages_total{pipeline="p",instance="standing by"}', values: 0+0x20}
+      - {series: 'synopsis_worker_field_never_seen{pipeline="p",instance="w1",field="usr",nearest="user"}', values: 1+0x20}
+      - {series: 'synopsis_worker_field_never_seen{pipeline="p",instance="w2",field="usr"}', values: 1+0x20}
+      - {series: 'synopsis_worker_field_never_seen{pipeline="p",instance="w2",field="coupon"}', values: 1+0x20}
+    alert_rule_test:
+      - alertname: SynopsesFieldNeverSeen
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pipeline: p, field: usr, severity: warning}
+            summary: No message of p has had the field usr

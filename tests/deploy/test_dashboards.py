@@ -4,15 +4,15 @@ import json
 
 import pytest
 
-from deploy.grafana.generate import render
-from tests.deploy.files import DASHBOARDS, dashboard
+from deploy.generate import render
+from tests.deploy.files import dashboard
 from tests.deploy.viewer import fill, keep
 from tests.services import promtool
 
 
-def test_the_committed_dashboards_are_what_the_generator_writes():
-    committed = {file.name: file.read_text() for file in DASHBOARDS.iterdir()}
-    assert committed == render(), "run `make dashboards`"
+def test_the_committed_dashboards_and_rules_are_what_the_generator_writes():
+    stale = [file for file, text in render().items() if file.read_text() != text]
+    assert not stale, "run `make dashboards`"
 
 
 def test_every_band_fills_between_two_series_of_its_panel():
