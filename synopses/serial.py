@@ -72,10 +72,17 @@ class Parts:
     """Hands back saved parts in order, each checked for its type. Raises DamagedError."""
 
     def __init__(self, parts: Sequence[Any]) -> None:
-        self._parts = iter(parts)
+        self._parts = list(reversed(parts))
+
+    def skip(self, mark: int) -> bool:
+        """Whether the next part is this number, which is then passed over."""
+        found = bool(self._parts) and type(self._parts[-1]) is int and self._parts[-1] == mark
+        if found:
+            self._parts.pop()
+        return found
 
     def _next(self, expected: type[T]) -> T:
-        part = next(self._parts, None)
+        part = self._parts.pop() if self._parts else None
         if type(part) is not expected:
             raise DamagedError(f"damaged state: expected a part of type {expected.__name__}")
         return part
@@ -120,4 +127,4 @@ class Parts:
         return keys
 
     def finish(self) -> None:
-        require(next(self._parts, self) is self, "no further parts")
+        require(not self._parts, "no further parts")
