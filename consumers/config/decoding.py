@@ -62,6 +62,8 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise ValueError(f'format: {self.format} needs "schema_registry" or a "schema" file')
         if self.message_type and not self.schema:
             raise ValueError('"message_type" names a type in the "schema" file, and there is none')
+        if self.length_prefixed and not self.schema:
+            raise ValueError('"length_prefixed" messages name no schema, so give a "schema" file')
         if self.pattern:
             check_pattern(self.pattern)
         if self.schema_registry is not None:

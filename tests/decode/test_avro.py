@@ -2,6 +2,7 @@ import io
 import json
 import random
 import re
+import zlib
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -205,17 +206,90 @@ def test_a_debezium_envelope_whose_row_is_a_referenced_schema_is_read(registry):
     assert column(decode(messages, ["city"], **keys), "city") == ["Ulm", "Bonn"]
 
 
-def test_a_container_file_with_a_bad_schema_is_refused_with_the_cause(tmp_path):
-    schema = record("One", a="string")
-    schema["fields"][0]["default"] = "no"
-    fastavro.writer(out := io.BytesIO(), schema, [{"a": "x"}])
-    (path := tmp_path / "events.avro").write_bytes(out.getvalue().replace(b'"no"', b"null"))
-    with pytest.raises(UserError, match=r"cannot read it as Avro \(Default value"):
-        scan(path, {"a": "key"})
-
-
 def test_a_bad_schema_file_is_refused_with_the_cause(local):
     with pytest.raises(UserError, match=r"schema\.avsc: not an Avro schema.*strnig"):
         decode([], **local(record("One", a="strnig")))
     with pytest.raises(UserError, match="No such file"):
         decode([], format="avro", schema="absent.avsc")
+
+
+DECIMAL = {"type": "bytes", "logicalType": "decimal"}
+SCALED = record("io.debezium.data.VariableScaleDecimal", scale="int", value="bytes")
+
+
+@pytest.mark.parametrize(
+    ("type", "value", "read_as", "result"),
+    [
+        ({"type": "long", "connect.name": "io.debezium.time.Timestamp"}, 10**9, "time", 10**9),
+        ({"type": "long", "connect.name": "io.debezium.time.NanoTimestamp"}, 10**9, "time", 1000),
+        ({"type": "int", "connect.name": "io.debezium.time.Date"}, 19905, "key", "2024-07-01"),
+        ({"type": "int", "logicalType": "time-millis"}, 5000, "time", Fault("invalid_time")),
+        ({"type": "bytes", "connect.name": "io.debezium.data.Bits"}, b"\1\1", "number", 257),
+        (["null", SCALED], {"scale": 2, "value": b"\x07\xcf"}, "number", 19.99),
+    ],
+)
+def test_debeziums_types_are_read_as_what_they_stand_for(type, value, read_as, result, local):
+    schema = record("One", a=type, b="string")
+    message = bare(schema, {"a": value, "b": "x"})
+    table = decode([message, message[:-2]], ["a"], time="a", **local(schema))
+    assert column(table, "a", read_as) == [result, Rejected("invalid_avro")]
+    assert list(dict.fromkeys(table.names())) == ["a", "b"]
+
+
+@pytest.mark.parametrize("scale", [127, -2, "two"])
+def test_an_invalid_logical_type_is_ignored(scale, local):
+    schema = record("One", a=DECIMAL | {"precision": 64, "scale": scale}, b="int")
+    table = decode([bare("bytes", b"x") + b"\2"], ["a", "b"], **local(schema))
+    assert (column(table, "a"), column(table, "b")) == (["x"], ["1"])
+
+
+def test_kafka_connects_own_scale_holds_where_avros_is_invalid(local):
+    connect = {"connect.name": "org.apache.kafka.connect.data.Decimal"}
+    type = DECIMAL | connect | {"precision": 10, "scale": -2, "connect.parameters": {"scale": "-2"}}
+    assert column(decode([b"\2\7"], ["a"], **local(record("One", a=type))), "a") == ["700"]
+
+
+def test_a_readers_default_keeps_its_logical_type(registry, local):
+    day = {"type": "int", "logicalType": "date"}
+    added = {
+        "day": (day, 19439, "2023-03-23"),
+        "maybe": ([day, "null"], 0, "1970-01-01"),
+        "price": (DECIMAL | {"precision": 9, "scale": 2}, "\x07\xcf", "19.99"),
+        "trip.days.1": (
+            record("Trip", days={"type": "array", "items": day}),
+            {"days": [0, 1]},
+            "1970-01-02",
+        ),
+    }
+    reader = record("One", a="int")
+    for path, (type, default, _) in added.items():
+        reader["fields"].append({"name": path.split(".")[0], "type": type, "default": default})
+    message = framed(registry, record("One", a="int"), b"\2")
+    table = decode([message], added, **local(reader), schema_registry=registry.url)
+    assert [column(table, path) for path in added] == [[text] for *_, text in added.values()]
+
+
+GLUE, APICURIO = b"\3\0" + b"\x11" * 16, bytes(8) + b"\7"
+
+
+def test_a_local_schema_reads_the_frames_of_glue_and_apicurio(local):
+    data, zipped = bare("string", "ann"), b"\3\5" + GLUE[2:]
+    messages = [GLUE + data, zipped + zlib.compress(data), APICURIO + data, bytes(5) + data]
+    messages += [zipped + data, zipped + zlib.compress(data)[:-1], GLUE]
+    found = column(decode(messages, ["u"], **local(record("One", u="string"))), "u")
+    assert found == ["ann"] * 4 + [Rejected("invalid_avro")] * 3
+
+
+@pytest.mark.parametrize(
+    ("message", "name"),
+    [
+        (GLUE, "AWS Glue"),
+        (APICURIO, "Apicurio"),
+        (b"\xc3\1" + bytes(8), "single-object"),
+        (b'{"u": 1}', "JSON"),
+    ],
+)
+def test_a_frame_that_the_registry_cannot_serve_is_named(message, name, registry):
+    table = decode([message + b"\2a"], format="avro", schema_registry=registry.url)
+    (hint,) = table.hints.values()
+    assert name in hint

@@ -115,6 +115,7 @@ def test_a_schema_may_be_named_by_its_guid_in_a_header(registry):
 def test_the_settings_of_the_client_may_be_numbers(registry):
     messages, keys = encoded("avro", EVENTS[:1], registry)
     given = {"url": registry.url, "timeout": 2.5, "max.retries": 1, "cache.capacity": 10}
+    given["cache.latest.ttl.sec"] = 60
     assert users(messages, keys | {"schema_registry": given}) == [EVENTS[0]["user"]]
 
 

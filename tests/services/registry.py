@@ -1,7 +1,7 @@
 """A small Schema Registry on loopback, with the routes of Confluent's API that clients use.
 
-It checks no compatibility. It takes Protobuf schemas only as serializers send them, as a base64
-file descriptor, and gives them back only to `format=serialized`; others get a comment for text.
+It checks no compatibility. It gives a schema back as it was registered: a Protobuf serializer's
+base64 descriptor only to `format=serialized`, while other requests get a comment for its text.
 """
 
 import base64
@@ -116,7 +116,11 @@ def _guid(body):
 def _shown(found, serialized, *refusal):
     if not found:
         raise RefusedError(*refusal)
-    if found[0].get("schemaType") == "PROTOBUF" and not serialized:
+    if (
+        found[0].get("schemaType") == "PROTOBUF"
+        and " " not in found[0]["schema"]
+        and not serialized
+    ):
         return found[0] | {"schema": "// the .proto text"}
     return found[0]
 

@@ -60,9 +60,8 @@ def _protobuf(decoding: Decoding, paths: Collection[Steps]) -> Format:
     from consumers.decode.formats.protobuf_schema import Schema
 
     local = _load(decoding.schema, lambda path: Schema.of_file(path).named(decoding.message_type))
-    return Protobuf(
-        local, None if local else Registry(decoding.registry_settings, "PROTOBUF"), paths
-    )
+    registry = None if local else Registry(decoding.registry_settings, "PROTOBUF")
+    return Protobuf(local, registry, paths, decoding.length_prefixed)
 
 
 def _load(path: str | None, read: Callable[[Path], Schema]) -> Schema | None:

@@ -1,11 +1,12 @@
 """Avro schemas, and the table of nodes by which the walker follows one."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import fastavro
 import numpy as np
+from fastavro.schema import SchemaParseException
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import read_only
@@ -34,6 +35,12 @@ _KINDS = {
     "map": MAP,
 }
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
+_DEFAULTS: dict[str, type] = {
+    **dict.fromkeys(("int", "long"), int),
+    **dict.fromkeys(("string", "bytes", "fixed", "enum"), str),
+    **dict.fromkeys(("record", "map"), dict),
+    "array": list,
+}
 
 
 class Schema:
@@ -44,9 +51,8 @@ class Schema:
         try:
             for each in (*references, text):
                 # Registries accept a default of the wrong type, and no byte of a message needs it.
-                parsed = fastavro.parse_schema(
-                    json.loads(each), self._named, _ignore_default_error=True
-                )
+                written = json.loads(each, object_hook=_without_invalid_decimal)
+                parsed = fastavro.parse_schema(written, self._named, _ignore_default_error=True)
         except Exception as error:  # fastavro trips over a malformed schema in many ways
             raise ValueError(f"not an Avro schema ({type(error).__name__}: {error})") from None
         self.root = self.resolve(parsed)
@@ -68,12 +74,22 @@ class Schema:
         branches = [branch for type in types for branch in self._branches(type)]
         return {field["name"]: field for type in branches for field in type.get("fields", ())}
 
-    def names(self, type: Type | None = None, path: Steps = ()) -> Iterator[Steps]:
-        children = list(self._children(type or self.root, "0"))
+    def names(
+        self, is_value: Callable[[Type], bool], type: Type | None = None, path: Steps = ()
+    ) -> Iterator[Steps]:
+        """The paths to plain values. `is_value` tells the records that stand for one."""
+        type = type or self.root
+        children = [] if any(map(is_value, self._branches(type))) else [*self._children(type, "0")]
         if not children:
             yield path
         for name, child in children if len(path) < MAX_NAME_DEPTH else ():
-            yield from self.names(child, (*path, name))
+            yield from self.names(is_value, child, (*path, name))
+
+    def type_of_default(self, written: Any, value: Any) -> Type:
+        """Of a union, the first branch that has values like this one."""
+        branches = self._branches(self.resolve(written))
+        fitting = (each for each in branches if isinstance(value, _DEFAULTS.get(each["type"], ())))
+        return next(fitting, {})
 
     def _branches(self, type: Type) -> list[Type]:
         return [self.resolve(branch) for branch in type.get("branches", [type])]
@@ -84,6 +100,16 @@ class Schema:
                 yield field["name"], self.resolve(field["type"])
             if items := branch.get("items") or branch.get("values"):
                 yield item, self.resolve(items)
+
+
+def _without_invalid_decimal(type: Type) -> Type:
+    """The specification has readers ignore an invalid logical type, where fastavro refuses it."""
+    if type.get("logicalType") == "decimal" and type.get("type") in ("bytes", "fixed"):
+        try:
+            fastavro.parse_schema(type)
+        except (SchemaParseException, TypeError, ValueError):
+            del type["logicalType"]
+    return type
 
 
 class Program:
@@ -100,7 +126,10 @@ class Program:
         self._links: list[list[int]] = []
         self._keys = b""
         self._shared: dict[str, int] = {}
-        self._add(writer.root, ())
+        try:
+            self._add(writer.root, ())
+        except RecursionError:
+            raise ValueError("the schema is nested too deeply") from None
         self.nodes = np.array(self._nodes, np.int64)
         self.links = np.array(self._links, np.int64).reshape(-1, 4)
         self.keys = read_only(self._keys)
@@ -139,16 +168,21 @@ class Program:
         for name in sorted(wanted.keys() & declared.keys() - written):
             if old := written.intersection(declared[name].get("aliases", ())):
                 wanted[min(old)] = wanted[name]
-            elif "default" in declared[name]:
-                defaults += self._link_default(declared[name]["default"], wanted[name])
-        return [self._link(field["type"], wanted.get(field["name"])) for field in fields] + defaults
+            elif "default" in (field := declared[name]):
+                defaults += self._link_default(field["type"], field["default"], wanted[name])
+        return [self._link(each["type"], wanted.get(each["name"])) for each in fields] + defaults
 
-    def _link_default(self, value: Any, path: Steps) -> list[list[int]]:
+    def _link_default(self, written: Any, value: Any, path: Steps) -> list[list[int]]:
         """A default is a null, which takes no bytes, that stands for a value."""
-        links = [self._link({"type": "null", "stands_for": value}, path)]
+        type = (self._reader or self._writer).type_of_default(written, value)
+        links = [self._link({"type": "null", "stands_for": value, "declared": type}, path)]
+        if isinstance(value, list):
+            value = {str(index): item for index, item in enumerate(value)}
+        fields = {field["name"]: field["type"] for field in type.get("fields", ())}
         for step, inner in self._steps_from(path).items():
             if isinstance(value, dict) and step in value:
-                links += self._link_default(value[step], inner)
+                child = fields.get(step) or type.get("items") or type.get("values") or "null"
+                links += self._link_default(child, value[step], inner)
         return links
 
     def _link(self, written: Any, path: Steps | None, key: str = "") -> list[int]:

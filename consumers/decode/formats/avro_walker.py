@@ -18,6 +18,7 @@ UNSET = -1
 
 # Nulls and records take no bytes, so a short message could otherwise ask for endless work.
 _STEPS_PER_BYTE, _SPARE_STEPS = 32, 100_000
+_MAX_SPLIT_DEPTH = 2**20
 
 
 def walk(
@@ -27,24 +28,48 @@ def walk(
     reasons = np.empty(len(messages), np.uint8)
     found = np.full((slots, len(messages), 3), UNSET, np.int64)
     stack = np.empty((MAX_DEPTH, 3), np.int64)
-    _walk_all(data, messages, nodes, links, keys, stack, reasons, found)
+    _walk_all(data, messages, False, nodes, links, keys, stack, reasons, found)
+    reasons[reasons == Reason.TOO_LARGE.value] = Reason.INVALID_AVRO
     return reasons, found
+
+
+def split(data: Bytes, most: int, nodes: Integers, links: Integers) -> tuple[Integers, Reason]:
+    """The sizes of up to `most` records that lie end to end, and why the next has none.
+
+    It goes deeper than `walk`, so that a record which is too deep costs no other.
+    """
+    records, reasons = np.zeros((most, 2), np.int64), np.zeros(most, np.uint8)
+    stack = np.empty((min(len(data), _MAX_SPLIT_DEPTH) + MAX_DEPTH, 3), np.int64)
+    found = np.empty((0, most, 3), np.int64)
+    count = _walk_all(data, records, True, nodes, links, data[:0], stack, reasons, found)
+    return records[:count, 1] - records[:count, 0], Reason(reasons[min(count, most - 1)])
 
 
 @bare_kernel
 def _walk_all(
     data: Bytes,
     messages: Integers,
+    splitting: bool,
     nodes: Integers,
     links: Integers,
     keys: Bytes,
     stack: Integers,
     reasons: Bytes,
     found: Integers,
-) -> None:
+) -> int:
+    """When `splitting` it fills in `messages`, and returns how many it found."""
+    at = 0
     for row in range(len(messages)):
-        at, end = messages[row, 0], messages[row, 1]
-        reasons[row] = _walk(data, at, end, nodes, links, keys, stack, found, row).value
+        start, end = (at, len(data)) if splitting else (messages[row, 0], messages[row, 1])
+        reason, at = _walk(data, start, end, splitting, nodes, links, keys, stack, found, row)
+        if not splitting and reason == Reason.NONE and at != end:
+            reason = Reason.INVALID_AVRO
+        reasons[row] = reason.value
+        if splitting and reason != Reason.NONE:
+            return row
+        if splitting:
+            messages[row, 0], messages[row, 1] = start, at
+    return len(messages)
 
 
 @inline
@@ -52,13 +77,14 @@ def _walk(
     data: Bytes,
     at: int,
     end: int,
+    splitting: bool,
     nodes: Integers,
     links: Integers,
     keys: Bytes,
     stack: Integers,
     found: Integers,
     row: int,
-) -> Reason:
+) -> tuple[Reason, int]:
     """Each turn reads one node's value, then finds the next node."""
     node = depth = 0
     parent, done, left = UNSET, 0, 0  # of the innermost open record, array or map
@@ -66,29 +92,39 @@ def _walk(
         kind, size, slot = nodes[node, KIND], nodes[node, SIZE], nodes[node, SLOT]
         first, at = _read_value(data, at, end, kind, size)
         if at == FAILED:
-            break
+            return Reason.INVALID_AVRO, at
         if kind == UNION:
             node = links[nodes[node, LINKS] + first, CHILD]
             continue
         if slot != UNSET:
             found[slot, row, 0], found[slot, row, 1], found[slot, row, 2] = node, first, at
         if kind >= RECORD:
-            if depth == MAX_DEPTH:
-                return Reason.TOO_DEEP
+            if depth == len(stack):
+                return Reason.TOO_DEEP, at
             stack[depth, 0], stack[depth, 1], stack[depth, 2] = parent, done, left
             depth, parent, done, left = depth + 1, node, 0, size if kind == RECORD else 0
 
         while depth and not left:
             if nodes[parent, KIND] != RECORD:
                 left, at = _read_block(data, at, end)
+                while splitting and left and _holds_nulls(nodes, links, parent):
+                    left, at = _read_block(data, at, end)
             if not left:
                 depth -= 1
                 parent, done, left = stack[depth, 0], stack[depth, 1], stack[depth, 2]
         if not depth:
-            return Reason.NONE if at == end else Reason.INVALID_AVRO
+            return Reason.INVALID_AVRO if at == FAILED else Reason.NONE, at
         node, at = _next_child(data, at, end, nodes, links, keys, parent, done)
         done, left = done + 1, left - 1
-    return Reason.INVALID_AVRO
+    return Reason.TOO_LARGE, at
+
+
+@inline
+def _holds_nulls(nodes: Integers, links: Integers, parent: int) -> bool:
+    item = links[nodes[parent, LINKS], CHILD]
+    return bool(
+        nodes[parent, KIND] == ARRAY and nodes[item, KIND] == FIXED and not nodes[item, SIZE]
+    )
 
 
 @inline

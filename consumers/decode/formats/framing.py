@@ -43,11 +43,16 @@ class Schemas(Generic[Reader]):
         self._readers: dict[SchemaId, Reader | None] = {}
 
     def get(self, schema_id: SchemaId) -> Reader | None:
-        if schema_id not in self._readers and (source := self._registry.source(schema_id)):
-            try:
-                self._readers[schema_id] = self._build(source)
-            except ValueError as error:
-                log.warning("cannot use the registry's schema %s: %s", schema_id, error)
+        if schema_id not in self._readers:
+            errors = []
+            for source in self._registry.sources(schema_id):
+                try:
+                    self._readers[schema_id] = self._build(source)
+                    return self._readers[schema_id]
+                except ValueError as error:
+                    errors.append(error)
+            if errors:
+                log.warning("cannot use the registry's schema %s: %s", schema_id, errors[0])
                 self._readers[schema_id] = None
         return self._readers.get(schema_id)
 
@@ -104,12 +109,12 @@ def gather(
     for rows, parsed in parts:
         reasons[rows] = parsed.reasons if parsed else Reason.UNKNOWN_SCHEMA
         if parsed:
-            found.append(parsed)
+            found.append(parsed.names)
             cells = {
                 path: new if len(rows) == len(values) else cells[path].with_rows(rows, new)
                 for path, new in parsed.cells.items()
             }
-    return Parsed(reasons, cells, lambda: [name for parsed in found for name in parsed.names()])
+    return Parsed(reasons, cells, lambda: [name for names in found for name in names()])
 
 
 def _frames_in(headers: list[Headers]) -> dict[bytes, list[int]]:

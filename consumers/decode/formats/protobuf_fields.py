@@ -8,8 +8,9 @@ import pyarrow as pa
 from google.protobuf.descriptor import FieldDescriptor as Field
 
 from consumers.config.paths import Steps, index_of
+from consumers.decode import logical
 from consumers.decode.arrow import to_cells
-from consumers.decode.cells import NESTED, TEXT, Cells
+from consumers.decode.cells import NESTED, TEXT, TIME, Cells
 from consumers.decode.formats.protobuf_wire import (
     DELIMITED,
     FIRST,
@@ -42,6 +43,8 @@ _NUMBERS = {
     Field.TYPE_ENUM: (VARINT, "i4"),
 }
 _TIMESTAMP = "google.protobuf.Timestamp"
+_DATE = "google.type.Date"
+_DECIMAL = "confluent.type.Decimal"
 _WRAPPERS = "google/protobuf/wrappers.proto"
 _MAX_SECONDS = 10**12
 
@@ -118,6 +121,14 @@ class Fields:
 
     def _unwrap(self, messages: Integers, type: Any) -> Cells:
         parts = [(self._find(messages, field), field) for field in type.fields]
+        if type.full_name == _DATE:
+            days = zip(*(_numbers(*part).tolist() for part in parts), strict=True)
+            return Cells.of_texts([f"{y:04}-{m:02}-{d:02}" for y, m, d in days], TIME)
+        if type.full_name == _DECIMAL:
+            (values, _), _, scales = parts
+            spans = np.ascontiguousarray(values[:, FIRST:])
+            unscaled = Cells(self._data, spans, np.full(len(spans), TEXT, np.uint8)).raw()
+            return logical.decimals(zip(unscaled, _numbers(*scales).tolist(), strict=True))
         if type.full_name != _TIMESTAMP:
             return self._convert(*parts[0])
         seconds, nanos = (_numbers(*part) for part in parts)
@@ -162,8 +173,8 @@ def _nested(rows: int) -> Cells:
 
 
 def _is_plain(type: Any) -> bool:
-    """Whether a message type stands for one value, as in Protobuf's own JSON."""
-    return bool(type.full_name == _TIMESTAMP or type.file.name == _WRAPPERS)
+    """Whether a message type stands for one value."""
+    return bool(type.full_name in (_TIMESTAMP, _DATE, _DECIMAL) or type.file.name == _WRAPPERS)
 
 
 def _is_map(field: Any) -> bool:

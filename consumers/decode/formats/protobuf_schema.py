@@ -1,25 +1,16 @@
 """Protobuf message types, from a registry, a descriptor set or a .proto file."""
 
-import base64
-import importlib
-import re
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.descriptor_pool import DescriptorPool
-from google.protobuf.message import DecodeError
 
+from consumers.decode.formats.protobuf_files import built_in, read_files, registered
 from consumers.decode.formats.registry import Source
 from synopses.errors import unknown
-
-# The imports that a registry takes for granted, and the packages that hold them.
-_BUILT_IN = {"google": "", "confluent": "confluent_kafka.schema_registry."}
 
 
 class Schema:
@@ -35,18 +26,20 @@ class Schema:
 
     @classmethod
     def of_source(cls, source: Source) -> "Schema":
-        files = []
+        files: dict[str, Any] = {}
         for name, text in [*source.references.items(), ("(registered)", source.text)]:
-            files.append(_parse(FileDescriptorProto, base64.b64decode(text)))
-            files[-1].name = name
-        return cls(files)
+            file = registered(text, files)
+            file.name = name
+            for other in file.dependency:
+                files = (built_in(other) if other not in files else {}) | files
+            files[name] = file
+        if not file.message_type:
+            raise ValueError("it describes no message")
+        return cls(files.values())
 
     @classmethod
     def of_file(cls, path: Path) -> "Schema":
-        compiled = path.read_bytes()
-        if path.suffix.lower() == ".proto":
-            compiled = _compile(path)
-        return cls(_parse(FileDescriptorSet, compiled).file)
+        return cls(read_files(path))
 
     def at(self, indexes: Iterable[int]) -> Any:
         """The type that a frame's message indexes lead to. IndexError if there is none."""
@@ -70,8 +63,13 @@ class Schema:
             return
         self._files[file.name] = file
         for name in file.dependency:
-            if name not in self._files:
-                self._add(_built_in(name))
+            if name in self._files:
+                continue
+            if not (known := built_in(name)):
+                raise ValueError(
+                    f"it imports {name}, which it does not include (protoc --include_imports)"
+                )
+            self._add(known[name])
         try:
             self._pool.Add(file)
         except TypeError as error:
@@ -87,31 +85,12 @@ def indexes_of(type: Any) -> tuple[int, ...]:
     return tuple(indexes)
 
 
-def _parse(message_class: Any, data: bytes) -> Any:
-    try:
-        return message_class.FromString(data)
-    except DecodeError:
-        raise ValueError("it is neither a .proto file nor a descriptor set") from None
+def glue_index_of(type: Any) -> int:
+    """AWS Glue numbers all of a file's types, nested ones too, in the order of their names."""
 
+    def names(types: Iterable[Any]) -> Iterator[str]:
+        for each in types:
+            yield each.full_name
+            yield from names(each.nested_types)
 
-def _built_in(name: str) -> Any:
-    known = re.fullmatch(r"((google|confluent)(/\w+)+)\.proto", name)
-    with suppress(ImportError):
-        if known:
-            module = f"{_BUILT_IN[known[2]]}{known[1].replace('/', '.')}_pb2"
-            compiled = importlib.import_module(module).DESCRIPTOR.serialized_pb
-            file = FileDescriptorProto.FromString(compiled)
-            file.name = name
-            return file
-    raise ValueError(f"it imports {name}, which it does not include (protoc --include_imports)")
-
-
-def _compile(path: Path) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder) / "descriptors"
-        command = [sys.executable, "-P", "-m", "grpc_tools.protoc", "-I.", "--include_imports"]
-        command += [f"--descriptor_set_out={out}", f"./{path.name}"]
-        done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
-        if done.returncode:
-            raise ValueError(done.stderr.strip())
-        return out.read_bytes()
+    return sorted(names(type.file.message_types_by_name.values())).index(type.full_name)

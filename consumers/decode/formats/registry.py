@@ -1,6 +1,7 @@
-"""Schemas from a Confluent Schema Registry."""
+"""Schemas from a registry with Confluent's API, which Karapace and Apicurio also have."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -12,7 +13,14 @@ SchemaId = int | UUID
 
 # A worker must get back to its poll loop soon; it does the retrying.
 _DEFAULTS = {"timeout": "5", "max.retries": "0"}
-_NUMBERS = ("timeout", "max.retries", "retries.wait.ms", "retries.max.wait.ms", "cache.capacity")
+_NUMBERS = (
+    "timeout",
+    "max.retries",
+    "retries.wait.ms",
+    "retries.max.wait.ms",
+    "cache.capacity",
+    "cache.latest.ttl.sec",
+)
 _NOT_FOUND = (40401, 40402, 40403)  # subject, version, schema; a proxy's 404 has none of these
 _MAX_ID = 2**31 - 1  # past it a registry answers as a wrong url does
 _REMEMBER_UNKNOWN = 30.0  # seconds
@@ -29,10 +37,26 @@ class Source:
 
 class Registry:
     def __init__(self, settings: dict[str, str], schema_type: str) -> None:
+        # Every registry has the .proto text. Confluent's also takes text that protoc refuses,
+        # and then its descriptor serves.
+        forms = (None, "serialized") if schema_type == "PROTOBUF" else (None,)
+        self._clients = [_Client(settings, schema_type, form) for form in forms]
+
+    def sources(self, schema_id: SchemaId) -> Iterator[Source]:
+        """Each form of a schema, if it exists. UnavailableError if the registry is down."""
+        for client in self._clients:
+            if not (source := client.source(schema_id)):
+                return
+            yield source
+
+
+class _Client:
+    """Asks for schemas in one form, since confluent-kafka's cache does not tell forms apart."""
+
+    def __init__(self, settings: dict[str, str], schema_type: str, form: str | None) -> None:
         from confluent_kafka.schema_registry import SchemaRegistryClient
 
-        self._type = schema_type
-        self._form = "serialized" if schema_type == "PROTOBUF" else None
+        self._type, self._form = schema_type, form
         self._unknown: dict[SchemaId, float] = {}
         self._no_guids_until = 0.0
         try:
