@@ -23,7 +23,7 @@ def render() -> dict[Path, str]:
         for name, board in boards.items()
     } | {
         FOLDER / "prometheus/alerts.yml": _WARNING + rules_text(),
-        FOLDER / "kubernetes/monitoring/rules.yaml": _WARNING + rules_text(kubernetes=True),
+        FOLDER / "kubernetes/rules.yaml": _WARNING + rules_text(kubernetes=True),
     }
 
 
