@@ -74,6 +74,7 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     saved_at: int = 0
     end_offset: int = 0  # of the partition, when this was saved
     leader_epoch: int | None = None  # of the message before `next_offset`
+    landmarks: tuple[tuple[int, int], ...] = ()  # offset and checksum of the first and last read
     generation: int = 0  # how often the offsets went back, as the log was cut or replaced
     generation_start: int = 0  # the offset that they last went back to
     through: int | None = None  # all that Kafka held at this time has been read

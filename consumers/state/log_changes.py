@@ -36,4 +36,5 @@ def _next_generation(head: Head, offset: int) -> Head:
         generation=head.generation + 1,
         generation_start=offset,
         leader_epoch=None,
+        landmarks=tuple(each for each in head.landmarks if each[0] < offset),
     )
