@@ -3,6 +3,9 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+
+from synopses.compiled import Integers
 from synopses.errors import QuestionError
 from synopses.keys import key_text
 
@@ -25,3 +28,11 @@ def rank(q: float, events: int) -> int:
     (29, 28)
     """
     return math.floor(Fraction(key_text(q)) * (events - 1))
+
+
+def ranks(q: float, events: Integers) -> Integers:
+    """`rank` for each of many numbers of events."""
+    share = Fraction(key_text(q))
+    fits = share.denominator * int(events.max(initial=1)) < 2**63
+    last = events - 1 if fits else events.astype(object) - 1
+    return np.asarray(last * share.numerator // share.denominator, np.int64)

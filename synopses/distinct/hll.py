@@ -1,39 +1,131 @@
 """Distinct counts in a few kilobytes: HyperLogLog."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from statistics import NormalDist
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, Self
 
 import numpy as np
 from msgspec import Meta
-from numpy.typing import NDArray
 
 from synopses import settings
 from synopses.answer import Answer
-from synopses.base import DEFAULT_CONFIDENCE, Synopsis
-from synopses.compiled import Bytes, Hashes, Integers, inline, kernel, leading_zeros
+from synopses.base import DEFAULT_CONFIDENCE
+from synopses.compiled import Bytes, Floats, Hashes, Integers, inline, kernel, leading_zeros
 from synopses.distinct.images import hll_image
 from synopses.distinct.measures import DISTINCT
 from synopses.exact import DistinctItems
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
-from synopses.sorted_set import SortedSet
+from synopses.tables import version_1
+from synopses.tables.blocks import Blocks, Places
+from synopses.tables.lone import TableSynopsis
+from synopses.tables.loops import bare_kernel, i64
+from synopses.tables.native import ONLY, ArrayTable
+from synopses.tables.ragged import SIZE, START, Heads
+from synopses.tables.sorted_rows import CHUNK, KEY, SortedRows
 
 # A coupon is an item's level (6 bits) above its slot among 2²⁶, from which any precision follows.
-Coupons: TypeAlias = NDArray[np.uint32]
-
 _SLOT_BITS = 26
-_NO_COUPONS: Coupons = np.empty(0, np.uint32)
-_CHUNK = 8192  # rows listed at a time, so that a large batch soon reaches the registers
+_COUPONS = 1 << _SLOT_BITS, 2**32 - 1  # the least and the greatest
 
 
-class HyperLogLog(Synopsis):
+class HyperLogLogTable(ArrayTable):
+    """A group has a list of up to m/8 coupons, or else m registers."""
+
+    merges_exactly = True
+
+    def _set_up(self) -> None:
+        self._m: int = 1 << self.prototype.settings.precision
+        self._lists = self._keep(SortedRows(counted=False, most=self._m // 8))
+        self._registers = self._keep(Blocks(self._m))
+
+    def _update(self, groups: Integers, keys: Keys) -> None:
+        registers = self._registers
+        for at in range(0, len(groups), CHUNK):
+            chunk = groups[at : at + CHUNK], keys.hashes[at : at + CHUNK]
+            listed, coupons = _observe(registers.data, registers.values, *chunk)
+            if len(listed):
+                self._promote(self._lists.add(listed, coupons))
+
+    def _promote(self, groups: Integers) -> None:
+        """From a list to registers."""
+        if len(groups):
+            self._registers.give(groups)
+            self._redeem(self._lists, groups, groups)
+            self._lists.clear(groups)
+
+    def _redeem(self, lists: SortedRows, sources: Integers, targets: Integers) -> None:
+        registers = self._registers
+        _redeem(registers.data, registers.values[targets], lists.heads, lists.cells, sources)
+
+    def _merge(self, other: Self, sources: Integers, targets: Integers) -> None:
+        mine, theirs = self._registers, other._registers
+        if theirs:
+            dense = theirs.values[sources] >= 0
+            self._promote(np.unique(targets[dense & (mine.values[targets] < 0)]))
+            _maximise(mine.data, mine.values[targets], theirs.data, theirs.values[sources])
+        if mine:
+            dense = mine.values[targets] >= 0
+            self._redeem(other._lists, sources[dense], targets[dense])
+            sources, targets = sources[~dense], targets[~dense]
+        self._promote(self._lists.merge(other._lists, sources, targets))
+
+    def _settle(self) -> None:
+        self._promote(self._lists.settle())
+
+    def _counts(self, confidence: float) -> Integers:
+        """Each group's value, lower and upper bound."""
+        sizes, places = np.unique(self._lists.sizes, return_inverse=True)
+        listed = [_count_listed(size, confidence) for size in sizes.tolist()]
+        counts = np.array(listed, np.int64).reshape(-1, 3)[places]
+        if self._registers:
+            dense, factor = self._registers.owners(0, len(self)), _factor(self._m, confidence)
+            estimates = _estimates(self._registers.data, self._registers.values[dense])
+            bounds = np.floor(estimates / factor), np.ceil(estimates * factor)
+            counts[dense] = np.column_stack([estimates.round(), *bounds]).clip(max=2**62)
+        return np.minimum(counts, self.events[:, None])
+
+    def _answers(self, confidence: float) -> list[list[Answer]]:
+        counts = self._counts(confidence).tolist()
+        return [
+            [Answer(DISTINCT.name, value, lower, upper, confidence)]
+            for value, lower, upper in counts
+        ]
+
+    def _scores(
+        self, measure: str, confidence: float, question: Mapping[str, str] | None
+    ) -> Floats | None:
+        if measure != DISTINCT.name:
+            return None
+        return self._counts(confidence)[:, 0].astype(np.float64)
+
+    def _save(self, start: int, stop: int) -> Iterable[Part]:
+        return self._lists.save(start, stop), *self._registers.save(start, stop)
+
+    def _load(self, parts: Parts, first: int) -> None:
+        self._lists.load(parts, self.events[first:], _COUPONS, self._lists.most)
+        if len(registers := self._registers.load(parts, first)):
+            highest = registers.max(axis=1)
+            require(0 < highest.min() <= highest.max() < 64, "levels from 1 to 63")
+        state = self._lists.heads, self._registers.values, self.events
+        require(_one_form_each(*state, first), "a list or registers wherever there are events")
+
+    def registers(self) -> Bytes:
+        """Those of the first group, whatever its form."""
+        copy = self.take(ONLY)
+        if not copy._registers:
+            copy._promote(ONLY)
+        return copy._registers.data.ravel()
+
+
+class HyperLogLog(TableSynopsis):
     """The number of distinct items, with relative standard error 1.04/√m in m = 2^precision bytes.
 
     An item's hash picks a register, which keeps the longest run of leading zeros that it has met.
-    Up to m/8 items are listed instead, in 4 bytes each, and counted almost exactly. O(1) an item;
+    Up to m/8 items are listed instead, and counted almost exactly. O(1) an item;
     a merge gives the very state that one pass over both streams would.
 
     >>> users = HyperLogLog()
@@ -47,94 +139,34 @@ class HyperLogLog(Synopsis):
 
     kind, algorithm = "distinct", "hll"
     measures = (DISTINCT,)
+    Table = HyperLogLogTable
+    _upgrade = version_1.hll
 
     class Settings(settings.Settings, frozen=True):
         precision: Annotated[int, Meta(ge=4, le=21)] = 14
 
-    def _clear(self) -> None:
-        self._m: int = 1 << self.settings.precision
-        self._state: SortedSet | Bytes = SortedSet(_NO_COUPONS)
-
-    def _update(self, keys: Keys) -> None:
-        hashes = keys.hashes
-        while len(hashes) and isinstance(self._state, SortedSet):
-            self._take(_coupons(hashes[:_CHUNK]))
-            hashes = hashes[_CHUNK:]
-        if not isinstance(self._state, SortedSet):
-            _observe(self._state, hashes)
-
-    def _take(self, coupons: Coupons) -> None:
-        if isinstance(self._state, SortedSet):
-            self._state.add(coupons)
-            if len(self._state.settled) > self._m // 8:
-                self._state = self._registers()
-        else:
-            _redeem(self._state, coupons)
-
-    def _settled(self) -> SortedSet | Bytes:
-        """The state in the form that the items alone decide."""
-        if isinstance(self._state, SortedSet) and len(self._state.values()) > self._m // 8:
-            self._state = self._registers()
-        return self._state
-
-    def _registers(self) -> Bytes:
-        if not isinstance(self._state, SortedSet):
-            return self._state
-        registers = np.zeros(self._m, np.uint8)
-        _redeem(registers, self._state.values())
-        return registers
-
-    def _merge(self, other: Self) -> None:
-        if isinstance(other._state, SortedSet):
-            self._take(other._state.values())
-        else:
-            self._state = np.maximum(self._registers(), other._state)
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        state = self._settled()
-        if isinstance(state, SortedSet):
-            counts = _count_listed(len(state.values()), confidence)
-        else:
-            estimate = _estimate(_levels(state).tolist(), self._m)
-            factor = math.exp(self._error(confidence))
-            counts = round(estimate), math.floor(estimate / factor), math.ceil(estimate * factor)
-        value, lower, upper = (min(count, self.events) for count in counts)
-        yield Answer(DISTINCT.name, value, lower, upper, confidence)
-
-    def _error(self, confidence: float) -> float:
-        """Of the estimate's logarithm, which is close to normal. Few registers vary a bit more."""
-        deviation = 1.04 / math.sqrt(self._m) * (1 + 2 / self._m)
-        return -NormalDist().inv_cdf((1 - confidence) / 2) * deviation
-
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        error = math.expm1(self._error(confidence))
+        error = _factor(1 << self.settings.precision, confidence) - 1
         return f"within {100 * error:.2g}% with probability {confidence:g}"
 
     def recount(self, answers: Sequence[Answer]) -> Recount:
         return DistinctItems()
 
     def memory(self, key_bytes: int = 32) -> int:
-        return SortedSet.memory(self._m // 2)
-
-    def _save(self) -> Iterable[Part]:
-        state = self._settled()
-        return (0, state.values()) if isinstance(state, SortedSet) else (1, state)
-
-    def _load(self, parts: Parts) -> None:
-        if parts.integer(most=1):
-            self._state = parts.array(np.uint8, self._m)
-            require(0 < self._state.max() < 64, "levels from 1 to 63")
-        else:
-            self._state = SortedSet(_NO_COUPONS)
-            self._state.load(parts)
-            coupons = self._state.settled
-            require(len(coupons) <= self._m // 8, "a short list")
-            require(not len(coupons) or coupons[0] >> _SLOT_BITS, "levels from 1 to 63")
+        """A list with room for twice its coupons is larger than the registers."""
+        return int(2 << self.settings.precision) + 64
 
     def export(self) -> bytes:
-        return hll_image(self._registers())
+        return hll_image(self.table.registers())
 
 
+def _factor(m: int, confidence: float) -> float:
+    """The estimate's logarithm is close to normal. Few registers vary a bit more."""
+    deviation = 1.04 / math.sqrt(m) * (1 + 2 / m)
+    return math.exp(-NormalDist().inv_cdf((1 - confidence) / 2) * deviation)
+
+
+@lru_cache(maxsize=4096)
 def _count_listed(coupons: int, confidence: float) -> tuple[int, int, int]:
     """Two items share a coupon once in 3·2²⁶, so the number hidden that way is Poisson."""
     mean = coupons * (coupons - 1) / 2 / (3 << _SLOT_BITS)
@@ -147,49 +179,72 @@ def _count_listed(coupons: int, confidence: float) -> tuple[int, int, int]:
     return coupons + min(round(mean), hidden), coupons, coupons + hidden
 
 
-def _estimate(levels: list[int], m: int) -> float:
+@kernel
+def _estimates(registers: Bytes, blocks: Places) -> Floats:
     """A harmonic mean in which Ertl's σ stands for the empty registers, so it holds from 0 up."""
-    empty = levels[0] / m
-    sigma, step = empty, 1.0
-    while empty:
-        empty *= empty
-        sigma += empty * step
-        step *= 2
-    total = m * sigma + sum(count / 2**level for level, count in enumerate(levels) if level)
-    return m * m / total / (2 * math.log(2)) / (1 + 1.079 / m)
+    estimates, levels, m = np.empty(len(blocks)), np.empty(64, np.int64), registers.shape[1]
+    for i in range(len(blocks)):
+        levels[:] = 0
+        for slot in range(m):
+            levels[registers[blocks[i], slot]] += 1
+        empty = levels[0] / m
+        sigma, step, total = empty, 1.0, 0.0
+        while empty:
+            empty *= empty
+            sigma += empty * step
+            step *= 2
+        for level in range(1, 64):
+            total += math.ldexp(levels[level], -level)
+        estimates[i] = m * m / (m * sigma + total) / (2 * math.log(2)) / (1 + 1.079 / m)
+    return estimates
 
 
 @inline
-def _level(word: np.uint64) -> int:
-    return min(leading_zeros(word), 62) + 1
+def _raise(registers: Bytes, block: int, slot: int, level: int) -> None:
+    at = np.uint64(block), np.uint64(slot & (registers.shape[1] - 1))
+    registers[at] = max(registers[at], level)
 
 
 @kernel
-def _observe(registers: Bytes, hashes: Hashes) -> None:
-    for row in range(len(hashes)):
-        slot = hashes[row, 0] & np.uint64(len(registers) - 1)
-        registers[slot] = max(registers[slot], _level(hashes[row, 1]))
+def _observe(
+    registers: Bytes, blocks: Places, groups: Integers, hashes: Hashes
+) -> tuple[Integers, Integers]:
+    """Returns the groups and coupons of the items whose group has no registers."""
+    listed, coupons, size = np.empty(len(groups), np.int64), np.empty(len(groups), np.int64), 0
+    for row in range(len(groups)):
+        slot = i64(hashes[row, 0]) & (2**_SLOT_BITS - 1)
+        level = min(leading_zeros(hashes[row, 1]), 62) + 1
+        block = blocks[np.uint64(groups[row])] if len(registers) else -1
+        if block >= 0:
+            _raise(registers, block, slot, level)
+        else:
+            listed[size], coupons[size] = groups[row], level << _SLOT_BITS | slot
+            size += 1
+    return listed[:size], coupons[:size]
 
 
-@kernel
-def _coupons(hashes: Hashes) -> Coupons:
-    coupons = np.empty(len(hashes), np.uint32)
-    for row in range(len(hashes)):
-        slot = np.int64(hashes[row, 0]) & (2**_SLOT_BITS - 1)
-        coupons[row] = _level(hashes[row, 1]) << _SLOT_BITS | slot
-    return coupons
+@bare_kernel
+def _redeem(
+    registers: Bytes, blocks: Places, heads: Heads, cells: Integers, lists: Integers
+) -> None:
+    for i in range(len(lists)):
+        start = heads[lists[i], START]
+        for at in range(start, start + heads[lists[i], SIZE]):
+            _raise(registers, i64(blocks[i]), cells[at, KEY], cells[at, KEY] >> _SLOT_BITS)
 
 
-@kernel
-def _redeem(registers: Bytes, coupons: Coupons) -> None:
-    for coupon in coupons:
-        slot = coupon & (len(registers) - 1)
-        registers[slot] = max(registers[slot], coupon >> _SLOT_BITS)
+@bare_kernel
+def _maximise(registers: Bytes, blocks: Places, theirs: Bytes, their_blocks: Places) -> None:
+    for i in range(len(blocks)):
+        if their_blocks[i] >= 0:
+            into, source = registers[blocks[i]], theirs[their_blocks[i]]
+            for slot in range(len(into)):
+                into[slot] = max(into[slot], source[slot])
 
 
-@kernel
-def _levels(registers: Bytes) -> Integers:
-    counts = np.zeros(64, np.int64)
-    for level in registers:
-        counts[level] += 1
-    return counts
+@bare_kernel
+def _one_form_each(heads: Heads, blocks: Places, events: Integers, first: int) -> bool:
+    wrong = False
+    for group in range(first, len(events)):
+        wrong |= (heads[group, SIZE] > 0) + (blocks[group] >= 0) != (events[group] > 0)
+    return not wrong

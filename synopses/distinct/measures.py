@@ -2,4 +2,4 @@
 
 from synopses.answer import Measure
 
-DISTINCT = Measure("distinct", "Different items seen.")
+DISTINCT = Measure("distinct", "Different items seen.", trend="counts")

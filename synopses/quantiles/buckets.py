@@ -1,86 +1,57 @@
-"""Counts by bucket, as two arrays in the order of the keys. They are saved as they stand."""
+"""Buckets whose width grows with the distance from 0, and the keys that name them.
 
-from typing import TypeAlias
+Keys rise with the values: bucket i of either sign is ZERO ± (_ONE + i), and ZERO ± 1 hold what a
+cap has folded together.
+"""
+
+import math
+import sys
 
 import numpy as np
-from numpy.typing import NDArray
 
-from synopses.compiled import Floats, inline, kernel
+from synopses.compiled import Floats, Integers, inline, kernel
 
-BucketKeys: TypeAlias = NDArray[np.uint32]
+ZERO, _ONE = 2**24, 2**22
+KEYS = 1, 2 * ZERO - 1  # the least and the greatest
 
-NO_KEYS: BucketKeys = np.empty(0, np.uint32)
-NO_COUNTS: Floats = np.empty(0)
+_ROUNDING = 1e-12  # more than the error of any float's logarithm
+_MAX = sys.float_info.max
+_LOG_MAX = math.log(_MAX)
 
-_FEWEST_NEW = 64  # keys that are worth a new pair of arrays
+
+def growth(epsilon: float) -> float:
+    """ln γ, where γ is the ratio of a bucket's ends."""
+    return 2 * math.atanh(epsilon) - 10 * _ROUNDING
 
 
 @kernel
-def count_keys(keys: BucketKeys, counts: Floats, batch: BucketKeys) -> tuple[BucketKeys, Floats]:
-    """Adds 1 for each key of the batch: in place, unless there are new ones."""
-    row = 0
-    while row < len(batch):
-        new = np.empty(min(max(len(keys), _FEWEST_NEW), len(batch) - row), np.uint32)
-        row, found = _count_known(keys, counts, batch, row, new)
-        if found:
-            keys, counts = merged(keys, counts, np.sort(new[:found]), np.ones(found))
-    return keys, counts
+def bucket_keys(numbers: Floats, log_gamma: float) -> Integers:
+    keys, scale = np.empty(len(numbers), np.int64), 1 / log_gamma
+    for row in range(len(numbers)):
+        number = numbers[row]
+        size = _ONE + math.ceil(math.log(abs(number)) * scale) if number else 0
+        keys[row] = ZERO + size if number > 0 else ZERO - size
+    return keys
 
 
 @inline
-def _count_known(
-    keys: BucketKeys, counts: Floats, batch: BucketKeys, row: int, new: BucketKeys
-) -> tuple[int, int]:
-    """From `row` on, until `new` is full of the other keys."""
-    found, middle = 0, len(keys) // 2
-    shift = middle - np.int64(keys[middle]) if len(keys) else 0
-    while row < len(batch) and found < len(new):
-        key = batch[np.uint64(row)]
-        place = np.uint64(key + shift)  # right wherever no bucket is empty
-        if place >= np.uint64(len(keys)) or keys[place] != key:
-            place = _search(keys, key)
-        if len(keys) and keys[place] == key:
-            counts[place] += 1
-        else:
-            new[found] = key
-            found += 1
-        row += 1
-    return row, found
+def span(key: int, nearest: int, log_gamma: float) -> tuple[float, float, float]:
+    """A bucket's start, the point that is within ε of all of it, and its end.
+
+    A folded one reaches from 0 to the end of the `nearest` that is kept, counted from ZERO.
+    """
+    size = abs(key - ZERO)
+    if not size:
+        return 0.0, 0.0, 0.0
+    power = ((size if size > 1 else nearest) - _ONE) * log_gamma
+    start, end = 0.0, _exp(power + _ROUNDING)
+    middle = end / 2
+    if size > 1:
+        start = _exp(power - log_gamma - _ROUNDING)
+        middle = _exp(power - math.log((1 + math.exp(log_gamma)) / 2))
+    return (start, middle, end) if key > ZERO else (-end, -middle, -start)
 
 
 @inline
-def _search(keys: BucketKeys, key: np.uint32) -> np.uint64:
-    """The last place that holds no greater key, or 0."""
-    place, size = np.uint64(0), np.uint64(len(keys))
-    while size > 1:
-        half = size >> np.uint64(1)
-        place += half * np.uint64(keys[place + half] <= key)
-        size -= half
-    return place
-
-
-@kernel
-def merged(
-    keys: BucketKeys, counts: Floats, more_keys: BucketKeys, more_counts: Floats
-) -> tuple[BucketKeys, Floats]:
-    """New arrays. Neither side's keys may fall, but they may repeat."""
-    all_keys = np.empty(len(keys) + len(more_keys), np.uint32)
-    all_counts = np.zeros(len(all_keys))
-    size = i = j = 0
-    while i < len(keys) or j < len(more_keys):
-        if j == len(more_keys) or (i < len(keys) and keys[i] <= more_keys[j]):
-            key, count, i = keys[i], counts[i], i + 1
-        else:
-            key, count, j = more_keys[j], more_counts[j], j + 1
-        size += size == 0 or all_keys[size - 1] != key
-        all_keys[size - 1] = key
-        all_counts[size - 1] += count
-    return all_keys[:size].copy(), all_counts[:size].copy()
-
-
-@kernel
-def rises(keys: BucketKeys) -> bool:
-    falls = 0
-    for i in range(1, len(keys)):
-        falls += keys[i] <= keys[i - 1]
-    return falls == 0
+def _exp(power: float) -> float:
+    return math.exp(power) if power < _LOG_MAX else _MAX

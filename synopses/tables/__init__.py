@@ -1,6 +1,7 @@
 """One synopsis for each of many groups, behind an interface that takes all the groups at once."""
 
 from synopses.base import Synopsis
+from synopses.tables.lone import native_table
 from synopses.tables.objects import ObjectTable
 from synopses.tables.table import GroupTable
 
@@ -15,7 +16,7 @@ def new_table(prototype: Synopsis) -> GroupTable:
     >>> visitors.scores("distinct", 0.99).tolist()
     [1.0, 2.0]
     """
-    return ObjectTable(prototype)
+    return (native_table(type(prototype)) or ObjectTable)(prototype)
 
 
 __all__ = ["GroupTable", "new_table"]

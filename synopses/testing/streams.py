@@ -65,11 +65,11 @@ def recounted(synopsis: Synopsis, answers: Sequence[Answer], stream: Stream) -> 
     if recount is None:
         return [None] * len(answers)
     for piece in cut(stream, [length(stream) // 3]):
-        recount.update(*(_converted(each, piece) for each in synopsis.inputs))
+        recount.update(*(converted(each, piece) for each in synopsis.inputs))
     return [recount.exact(answer) for answer in answers]
 
 
-def _converted(wanted: Input, stream: Mapping[str, Any]) -> Any:
+def converted(wanted: Input, stream: Mapping[str, Any]) -> Any:
     if wanted.type == "draw":
         return draws(0, 0, np.arange(length(dict(stream))))
     return as_column(stream[wanted.name], wanted.type)[0] if wanted.name in stream else None

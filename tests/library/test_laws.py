@@ -3,7 +3,7 @@
 import pytest
 
 import synopses
-from synopses.testing import Laws
+from synopses.testing.table_laws import TableLaws
 
 REQUIRED = {"histogram": {"buckets": [-10, 0, 2.5, 100]}}
 
@@ -41,7 +41,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("cls", "given"), CASES)
-class TestEverySynopsis(Laws):
+class TestEverySynopsis(TableLaws):
     @pytest.fixture(autouse=True)
     def _choose(self, cls, given):
         self.synopsis, self.settings = cls, given
