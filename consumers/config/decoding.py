@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from consumers.config.paths import parse_path
 from consumers.config.where import check_pattern
 
-Format = Literal["json", "text", "csv", "avro", "protobuf"]
+Format = Literal["json", "text", "logfmt", "csv", "avro", "protobuf"]
 Text = Annotated[str, Meta(min_length=1)]
 
 # The power of ten that turns each unit into milliseconds.
@@ -39,7 +39,7 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     timezone: Text | None = None
     null_values: tuple[str, ...] = ()
     envelope: Literal["debezium"] | None = None
-    pattern: Text | None = None
+    pattern: Annotated[tuple[Text, ...], Meta(min_length=1)] | Text | None = None
     columns: tuple[str, ...] = ()
     delimiter: Text | None = None
     quoting: bool | None = None
@@ -64,13 +64,17 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise ValueError('"message_type" names a type in the "schema" file, and there is none')
         if self.length_prefixed and not self.schema:
             raise ValueError('"length_prefixed" messages name no schema, so give a "schema" file')
-        if self.pattern:
-            check_pattern(self.pattern)
+        for pattern in self.patterns:
+            check_pattern(pattern)
         if self.schema_registry is not None:
             _check_registry(self.registry_settings)
         self._check_keys()
         self._check_times()
         self._check_csv()
+
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        return (self.pattern,) if isinstance(self.pattern, str) else self.pattern or ()
 
     @property
     def registry_settings(self) -> dict[str, str]:
@@ -129,12 +133,18 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         mark = self.separator
         if mark and (len(mark) > 1 or not mark.isascii() or mark in '"\r\n'):
             raise ValueError(f'"delimiter" must be one ASCII character or "tab", not "{mark}"')
+        if self.header is False and not self.columns:
+            raise ValueError('"header: false" needs "columns", to name them')
         if twice := [name for name in self.columns if name and self.columns.count(name) > 1]:
             raise ValueError(f'"columns" names "{twice[0]}" twice')
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise ValueError(f'unknown encoding "{self.encoding}"; try cp1252 or utf-16') from None
+
+
+def has_year(codes: str) -> bool:
+    return bool(re.search("%[YyGcx]", codes))
 
 
 def _check_timezone(name: str) -> None:
@@ -150,8 +160,10 @@ def _check_timezone(name: str) -> None:
 def _check_time_format(codes: str) -> None:
     names = ", ".join(name for name in (*EPOCH_UNITS, *DAYS_TO_1970) if name != "%s")
     problem = f'"time_format" takes strptime codes or one of {names}'
-    if not re.search("%[YyGcx]", codes):
-        raise ValueError(f'{problem}; "{codes}" has no year (%Y)')
+    if not has_year(codes):
+        if not re.search("%j|%[mbB].*%d|%d.*%[mbB]", codes):
+            raise ValueError(f'{problem}; "{codes}" has no year (%Y), nor a month and a day')
+        codes = f"%Y {codes}"
     try:
         datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(codes), codes)  # noqa: DTZ007
     except (ValueError, re.error) as error:

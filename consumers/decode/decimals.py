@@ -7,6 +7,10 @@ from consumers.decode.reasons import Reason
 
 # In place of a mark that is not known: whether 1.234 is taken to have a decimal point.
 LIKELY_POINT, EITHER_MARK = ".?", "?"
+# What stands for "no value" among numbers.
+NULL_WORDS = frozenset(
+    ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan", r"\N", "-")
+)
 
 _GROUPINGS = {".": ",' \u00a0\u202f", ",": ".' \u00a0\u202f"}
 _NUMBERS = {

@@ -27,8 +27,8 @@ _MALFORMED = (
 _BY_REASON = {
     Reason.NOT_A_CHANGE: "it changes no table, as Debezium's heartbeats do not; for rows that are"
     " already unwrapped, leave out `envelope`",
-    Reason.SEVERAL_LINES: "set `each: $lines` to make every line an event, or start the pattern"
-    " with (?s) to take them as one",
+    Reason.SEVERAL_LINES: "set `each: $lines` to make every line an event; a `pattern` that"
+    " starts with (?s) takes them as one",
 }
 
 

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from consumers.config.decoding import Decoding
 from consumers.decode.cells import Cells
+from consumers.decode.decimals import NULL_WORDS
 from consumers.decode.decoder import Decoder
 from consumers.decode.keys import to_keys
 from consumers.decode.numbers import to_numbers
@@ -26,7 +27,6 @@ ACCESS_LOG = (
 )
 MAX_FIELDS = 200
 
-_NULLS = frozenset(("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan", r"\N", "-"))
 _MOST = 0.95
 _FEW = 50
 _PLAUSIBLE = (631_152_000_000, 4_102_444_800_000)  # 1990 to 2100
@@ -101,7 +101,7 @@ def _null_values(cells: Cells) -> set[str]:
     """Only among numbers is such a word sure to mean none: NA is also Namibia."""
     numbers, reasons = to_numbers(cells)
     others = set(to_keys(cells[np.flatnonzero(np.isnan(numbers))])[0].texts()) - {""}
-    return others if others <= _NULLS and (reasons == Reason.NONE.value).any() else set()
+    return others if others <= NULL_WORDS and (reasons == Reason.NONE.value).any() else set()
 
 
 def _describe(path: str, cells: Cells) -> Field:

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from consumers import clock
 from consumers.config.decoding import DAYS_TO_1970, EPOCH_UNITS, Decoding
 from consumers.decode.cells import EPOCH_MS, INTEGER, NO_DATE, TEXT, TIME, Cells
 from consumers.decode.dates import read_date
@@ -36,18 +37,25 @@ _POWERS = 10 ** np.arange(19)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def to_times(cells: Cells, decoding: Decoding) -> tuple[Integers, Bytes]:
-    """Times rounded down to the millisecond, and why each unusable one is."""
+def to_times(
+    cells: Cells, decoding: Decoding, timestamps: Integers | None = None
+) -> tuple[Integers, Bytes]:
+    """Times rounded down to the millisecond, and why each unusable one is.
+
+    A date without a year takes it from Kafka's timestamp, so that a replay gives the same.
+    """
     unit = EPOCH_UNITS.get(decoding.time_format or "", _BY_SIZE)
-    codes = decoding.strptime_format
+    codes, zone = decoding.strptime_format, ZoneInfo(decoding.timezone or "UTC")
     times, local, reasons = _times(cells.data, cells.spans, cells.tags, unit)
     written = (cells.tags >= TEXT) & (cells.tags != TIME) & (cells.tags < EPOCH_MS)
     if codes:
         reasons[written & (reasons != Reason.MISSING.value)] = Reason.UNDECIDED
     if len(rows := undecided(reasons)):
-        texts = cells[rows].raw()
-        known = {text: read_date(text.decode(), codes) for text in set(texts)}
-        times[rows], local[rows], reasons[rows] = np.array([known[text] for text in texts]).T
+        stamps = np.full(len(rows), -1) if timestamps is None else timestamps[rows]
+        days_written = np.where(stamps < 0, clock.now(), stamps) // _DAY
+        dates = list(zip(cells[rows].raw(), days_written.tolist(), strict=True))
+        known = {(raw, day): read_date(raw.decode(), codes, zone, day) for raw, day in set(dates)}
+        times[rows], local[rows], reasons[rows] = np.array([known[date] for date in dates]).T
     if decoding.time_format in DAYS_TO_1970:
         days = to_numbers(cells)[0] - DAYS_TO_1970[decoding.time_format]
         rows = np.flatnonzero(written & np.isfinite(days))
@@ -64,7 +72,7 @@ def to_times(cells: Cells, decoding: Decoding) -> tuple[Integers, Bytes]:
     if np.count_nonzero(reasons):
         times[reasons != 0], local[reasons != 0] = 0, False
     if decoding.timezone and local.any():
-        times[local] -= _utc_offsets(times[local], ZoneInfo(decoding.timezone))
+        times[local] -= _utc_offsets(times[local], zone)
     return times, reasons
 
 
@@ -116,8 +124,10 @@ def _from_epoch(digits: int, exponent: int, unit: int) -> tuple[int, Reason]:
 
 @inline
 def _looks_like_a_date(number: int) -> bool:
-    """As 20240131 and 20240131235959 do."""
-    date = number // 10**6 if number > 10**13 else number
+    """As 20240131 does, also with a time to the minute, the second or the millisecond."""
+    date = number // 10**9 if number > 10**16 else number // 10**6 if number > 10**13 else number
+    if 10**11 < number < 10**12 and number // 100 % 100 < 24 and number % 100 < 60:
+        date = number // 10**4
     return 1900_00_00 < date < 2100_00_00 and 1 <= date // 100 % 100 <= 12 and 1 <= date % 100 <= 31
 
 

@@ -107,3 +107,38 @@ def test_a_field_that_the_pattern_lacks_is_refused_at_the_start():
         decode([], ["pth"], format="text", pattern="(?P<path>.*)")
     with pytest.raises(UserError, match="give a `pattern`"):
         decode([], ["path"], format="text")
+
+
+def test_the_first_of_several_patterns_that_matches_gives_the_fields():
+    patterns = (r"^GET (?P<path>\S+) (?P<ms>\d+)", r"^login (?P<user>\w+)", r"(?P<path>/\S*)")
+    lines = ["login ann /x", "GET /a 5", "nonsense", "see /b", None]
+    table = decode(lines, ["path", "user", "ms"], format="text", pattern=patterns)
+    unmatched, tombstone = Rejected("no_match"), Rejected("tombstone")
+    assert column(table, "path") == [MISSING, "/a", unmatched, "/b", tombstone]
+    assert column(table, "user") == ["ann", MISSING, unmatched, MISSING, tombstone]
+    assert column(table, "ms") == [MISSING, "5", unmatched, MISSING, tombstone]
+    assert table.names() == ["path", "ms", "user"]
+
+
+@pytest.mark.parametrize("pattern", [r"^(?P<path>/\S+) \d+", r"(?m)^(?P<path>/\S+) \d+\r?$"])
+def test_a_message_of_several_matching_lines_is_rejected_and_a_stack_trace_is_not(pattern):
+    messages = ["/a 1\n/b 2\n/c 4\n", "/d 1\n", "/e 1\n  at main()\n", "/f 1\r\n/g 2"]
+    table = decode(messages, ["path"], format="text", pattern=pattern)
+    several = Rejected("several_lines")
+    assert column(table, "path") == [several, "/d", "/e", several]
+    assert "each: $lines" in table.hints["several_lines"]
+    whole = decode(messages, ["path"], format="text", pattern=f"(?s){pattern}")
+    assert column(whole, "path") == ["/a", "/d", "/e", "/f"]
+
+
+@pytest.mark.parametrize(
+    ("quoting", "expected"),
+    [
+        (None, ['"best pizza', '"best" pizza', "best"]),
+        (False, ['"best pizza', '"best" pizza', '"best"']),
+        (True, [Rejected("invalid_csv"), Rejected("invalid_csv"), "best"]),
+    ],
+)
+def test_between_tabs_a_quote_that_quotes_nothing_is_text(quoting, expected):
+    messages = ['1\t"best pizza', '1\t"best" pizza', '1\t"best"']
+    assert csv_column(messages, delimiter="tab", quoting=quoting) == expected

@@ -17,6 +17,7 @@ import pytest
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, read_file
 from consumers.decode.files import cutting
+from consumers.decode.formats.csv import Layout
 from consumers.errors import UserError
 from tests.decode.events import AVRO, FIELDS, PATTERN, encoded, iso, views
 from tests.decode.reading import MISSING, Fault, Rejected, scan
@@ -111,11 +112,13 @@ def test_however_a_file_was_saved_it_gives_the_same_columns(way, save):
         ("blank lines and CRLF", lambda: cutting.cut_lines),
         ("an array, an item a line", cutting.JsonCutter),
         ("pretty objects", cutting.JsonCutter),
-        ("CSV, all quoted, CRLF", lambda: cutting.csv_cutter(",")),
+        ("CSV, all quoted, CRLF", lambda: cutting.csv_cutter(Layout([*FIELDS], ","))),
+        ("TSV with stray quotes", lambda: cutting.csv_cutter(Layout([*FIELDS], "\t"))),
     ],
 )
 def test_where_blocks_end_changes_nothing(way, cutter):
-    text = SAVED[way].encode()
+    stray = sheet(delimiter="\t").replace("\t/x y", '\t"x y').replace("\t/caf", '\t5"')
+    text = SAVED.get(way, stray).encode()
 
     def cut(size):
         blocks = [text[at : at + size] for at in range(0, len(text), size)]

@@ -3,9 +3,13 @@ import random
 from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
+from consumers.config.decoding import Decoding
+from consumers.decode.cells import Cells
 from consumers.decode.dates import read_date
+from consumers.decode.times import to_times
 from tests.decode.reading import MISSING, WRONG_TYPE, Fault, column, decode, one
 
 INVALID, AMBIGUOUS = Fault("invalid_time"), Fault("ambiguous_time")
@@ -135,3 +139,69 @@ def test_local_times_agree_with_zoneinfo(zone):
 
 def test_without_a_time_field_the_kafka_timestamp_is_the_time():
     assert column(decode(["{}", "{}"], timestamps=[5, -1]), "", "time") == [5, MISSING]
+
+
+@pytest.mark.parametrize("digits", ["202403041100", "20240304110000", "20240304110000000"])
+def test_a_date_and_time_without_separators_is_not_an_epoch_time(digits):
+    assert times([digits, int(digits)]) == [ms("2024-03-04T11:00Z"), AMBIGUOUS]
+
+
+@pytest.mark.parametrize(
+    ("ending", "offset"),
+    [
+        ("Z", "Z"),
+        (" UTC", "Z"),
+        (" GMT", "Z"),
+        ("+05:30", "+05:30"),
+        (" GMT-0700", "-07:00"),
+        (" Uhr", "+02:00"),
+    ],
+)
+def test_a_zone_that_the_format_spells_out_beats_the_timezone(ending, offset):
+    keys = {"time_format": f"%Y-%m-%dT%H:%M:%S{ending}", "timezone": "Europe/Berlin"}
+    assert times([f"2024-07-01T12:30:00{ending}"], **keys) == [ms(f"2024-07-01T12:30{offset}")]
+
+
+@pytest.mark.parametrize("time_format", [None, "%Y-%m-%d %H:%M %Z"])
+def test_the_abbreviations_of_the_timezone_are_read_and_no_others(time_format):
+    expected = {
+        "2013-11-03 01:30 EDT": ms("2013-11-03T01:30-04:00"),
+        "2013-11-03 01:30 EST": ms("2013-11-03T01:30-05:00"),
+        "2013-07-01 12:00 EST": ms("2013-07-01T12:00-05:00"),
+        "2013-07-01 12:00 UTC": ms("2013-07-01T12:00Z"),
+        "2013-07-01 12:00 CST": INVALID,
+    }
+    found = times(expected, time_format=time_format, timezone="America/New_York")
+    assert found == list(expected.values())
+    found = times(["2024-07-01 12:30 MSK"], time_format=time_format, timezone="Europe/Moscow")
+    assert found == [ms("2024-07-01T09:30Z")]
+
+
+def test_the_spellings_of_common_tools_are_read():
+    texts = ["Wed Jan 31 01:00:00 CET 2024", "Wed Jan 31 01:00:00 2024", "2024-01-31Z"]
+    texts += ["2024-01-30 19:00:00 -0500 EST", "Wed Jan 31 2024 05:30:00 GMT+0530 (India Time)"]
+    assert times(texts, timezone="Europe/Berlin") == [ms("2024-01-31T00:00Z")] * 5
+
+
+@pytest.mark.parametrize("time_format", [None, "%b %e %T"])
+@pytest.mark.parametrize(
+    ("text", "written", "meant"),
+    [
+        ("Dec 20 03:10:00", "2026-12-20", "2026-12-20T03:10"),
+        ("Dec 31 23:59:00", "2025-01-01", "2024-12-31T23:59"),
+        ("Jan  1 00:01:00", "2024-12-31", "2025-01-01T00:01"),
+        ("Mar  1 00:00:00", "2024-12-31", "2024-03-01T00:00"),
+        ("Feb 29 00:00:00", "2026-01-01", "2024-02-29T00:00"),
+    ],
+)
+def test_a_time_without_a_year_takes_it_from_kafkas_timestamp(time_format, text, written, meant):
+    stamps, decoding = (
+        np.array([ms(f"{written}T12:00Z")]),
+        Decoding(time="t", time_format=time_format),
+    )
+    assert to_times(Cells.of_texts([text]), decoding, stamps)[0].tolist() == [ms(f"{meant}Z")]
+
+
+def test_without_a_timestamp_a_time_without_a_year_lies_in_the_past_year():
+    then = (datetime.now(UTC) - timedelta(days=300)).replace(microsecond=0)
+    assert times([then.strftime("%b %d %H:%M:%S")]) == [ms(then)]

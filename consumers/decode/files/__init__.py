@@ -1,5 +1,6 @@
 """Files as tables. A file's kind is told by its content and name, whatever a topic would carry."""
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 
@@ -45,9 +46,9 @@ def _tables(content: Content, decoder: Decoder) -> Iterator[Table]:
     blocks = content.text(decoding.encoding)
     first = next(blocks)
     head, blocks = first[:HEAD_BYTES].decode(errors="replace"), chain([first], blocks)
-    if head.count("\0") > len(head) // 100 + 1 and "\n{" not in f"\n{head}":
+    if len(re.findall("\0+", head)) > len(head) // 100 + 1 and "\n{" not in f"\n{head}":
         raise UserError("it is not text, Parquet or Avro, nor compressed in a known way")
-    if decoding.format == "text":
+    if decoding.format in ("text", "logfmt"):
         return _decoded(records(blocks, cut_lines), decoder.format, decoder)
     if is_csv(content.name, head, decoding, decoder.wanted):
         return _csv_tables(blocks, head, decoder)
@@ -58,7 +59,7 @@ def _tables(content: Content, decoder: Decoder) -> Iterator[Table]:
 
 def _csv_tables(blocks: Iterable[bytes], head: str, decoder: Decoder) -> Iterator[Table]:
     sheet = find_sheet(head, decoder.decoding, decoder.wanted)
-    batches = records(blocks, csv_cutter(sheet.layout.delimiter))
+    batches = records(blocks, csv_cutter(sheet.layout))
     following = next(batches, None)
     while following:
         (rows, lines), following = following, next(batches, None)

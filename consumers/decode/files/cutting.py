@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from consumers.decode.cells import TEXT, Cells, read_only
-from consumers.decode.formats.csv import read_field
+from consumers.decode.formats.csv import Layout, read_field
 from consumers.decode.formats.json_scanner import CLOSE_ARRAY, CLOSE_OBJECT, OPEN_ARRAY, OPEN_OBJECT
 from consumers.decode.lexing import (
     BACKSLASH,
@@ -66,27 +66,34 @@ def _lines(data: Bytes, ends: Integers) -> Integers:
     return spans[:count]
 
 
-def csv_cutter(delimiter: str) -> Cutter:
+def csv_cutter(layout: Layout) -> Cutter:
     """Leaves out rows whose fields are all empty."""
+    width = len(layout.columns) if layout.may_be_unquoted and layout.columns[1:] else 0
 
     def cut(data: Bytes, final: bool) -> tuple[Integers, int]:
-        return _rows(data, final, ord(delimiter), int(np.count_nonzero(data == LINE_FEED)) + 1)
+        most = int(np.count_nonzero(data == LINE_FEED)) + 1
+        return _rows(data, final, ord(layout.delimiter), layout.quote, width, most)
 
     return cut
 
 
 @kernel
-def _rows(data: Bytes, final: bool, delimiter: int, most: int) -> tuple[Integers, int]:
+def _rows(
+    data: Bytes, final: bool, delimiter: int, quote: int, width: int, most: int
+) -> tuple[Integers, int]:
+    """With a `width`, a quote does not join two lines that each have that many fields."""
     spans, count, start, end = np.empty((most, 2), np.int64), 0, 0, len(data)
     while start < end:
-        at, blank = start - 1, True
+        at, blank, stop = start - 1, True, end
+        if width and _starts_two_rows(data, start, final, delimiter, width):
+            stop = _line_end(data, start, end)
         while True:
-            first, last, _, at = read_field(data, at + 1, end, delimiter)
+            first, last, _, at = read_field(data, at + 1, stop, delimiter, quote)
             blank &= skip_space(data, first, last) == last
             if at == FAILED or byte(data, at, end) != delimiter:
                 break
         at += at != FAILED and byte(data, at, end) == RETURN
-        if not final and at in (FAILED, end):
+        if not final and stop == end and at in (FAILED, end):
             break
         if at == FAILED or (at < end and byte(data, at, end) != LINE_FEED):
             # A stray quote spoils its own line, not those up to the next quote.
@@ -96,6 +103,20 @@ def _rows(data: Bytes, final: bool, delimiter: int, most: int) -> tuple[Integers
         spans[count, 0], spans[count, 1] = start, at
         count, start = count + (not blank), at + 1
     return spans[:count], min(start, end)
+
+
+@inline
+def _starts_two_rows(data: Bytes, at: int, final: bool, delimiter: int, width: int) -> bool:
+    end = len(data)
+    for _ in range(2):
+        fields = 1
+        while at < end and byte(data, at, end) != LINE_FEED:
+            at, fields = at + 1, fields + (byte(data, at, end) == delimiter)
+        if fields != width or (at == end and not final):
+            return False
+        while byte(data, at, end) in (LINE_FEED, RETURN):
+            at += 1
+    return True
 
 
 @inline

@@ -66,7 +66,9 @@ class Content:
         if encoding and codecs.lookup(encoding).name not in ("utf-8", "utf-8-sig"):
             blocks = (text.encode() for text in codecs.iterdecode(blocks, encoding))
         try:
-            first = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
+            # A log that was truncated while it was open starts with a hole of zeros.
+            first = next(filter(None, (block.lstrip(b"\0") for block in blocks)), b"")
+            first = first.removeprefix(codecs.BOM_UTF8)
             ending = b"\r" if b"\n" not in first and b"\r" in first else b"\n"
             yield first.replace(ending, b"\n")
             yield from (block.replace(ending, b"\n") for block in blocks)

@@ -6,28 +6,34 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.arrow import to_cells
 from consumers.decode.cells import Cells, Parsed
+from consumers.decode.files.parquet_batches import Batches
 from consumers.decode.formats.csv import find_column
-
-_BATCH_ROWS = 32_768
+from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
 
 
 def read_parquet(file: IO[bytes], paths: Collection[Steps]) -> Iterator[Parsed]:
-    parquet = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
-    schema = parquet.schema_arrow
+    batches = Batches(file)
+    schema = batches.schema
     places = {path: _locate(path, schema.names) for path in paths}
     columns = sorted({place[0] for place in places.values() if place})
     names = [name for field in schema for name in _names(field.type, (field.name,))]
-    for batch in parquet.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False):
+    for batch in batches.read(columns):
+        if isinstance(batch, int):
+            unread = dict.fromkeys(paths, Cells.absent(batch))
+            yield Parsed(np.full(batch, Reason.TOO_LARGE, np.uint8), unread, lambda: names)
+            continue
         cells = {
             path: _cells(batch[place[0]], place[1:]) if place else Cells.absent(len(batch))
             for path, place in places.items()
         }
-        yield Parsed(np.zeros(len(batch), np.uint8), cells, lambda: names)
+        sizes = sum(
+            (each.keys().lengths for each in cells.values()), np.zeros(len(batch), np.int64)
+        )
+        yield Parsed((sizes > MAX_MESSAGE_BYTES) * np.uint8(Reason.TOO_LARGE), cells, lambda: names)
 
 
 def _locate(path: Steps, columns: list[str]) -> Steps | None:

@@ -4,20 +4,25 @@ import csv
 import json
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import PurePath
+from typing import Literal
 
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
-from consumers.decode.decimals import decimal_mark
+from consumers.decode.decimals import NULL_WORDS, decimal_mark
 from consumers.decode.formats.csv import Layout, loosely
 
 _DELIMITERS = ",;\t|"
 _LINES = 200
 _MAX_TITLE_ROWS = 30
 _JSON = json.JSONDecoder(parse_int=str)
+_NUMBER = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ TZeE]*$")  # or a date
+_VALUE = re.compile(rf"^{_NUMBER.pattern}|\d:\d\d|\w=|:$")
+
+Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,17 @@ def is_json_lines(head: str) -> bool:
 def find_sheet(head: str, decoding: Decoding, paths: Collection[Steps]) -> Sheet:
     """The delimiter and the header row that fit the fields in use, and the other rows, best."""
     names = {loosely(name) for name in decoding.columns or map(".".join, paths)} - {""}
-    tables = [_Sample(head, delimiter, names) for delimiter in decoding.separator or _DELIMITERS]
+    delimiters = decoding.separator or _DELIMITERS
+    tables = [_Sample(_rows(head, each, decoding.quoting), each, names) for each in delimiters]
     table = max(tables, key=lambda table: table.fit)
     (line, columns), *body = table.rows[table.header :] or [(0, [""])]
-    if decoding.columns and 2 * table.matches(columns) <= len(names):
-        line, columns, body = 0, list(decoding.columns), table.rows
+    replaced: list[str] = []
+    if decoding.columns and (decoding.header is False or 2 * table.matches(columns) <= len(names)):
+        if not decoding.header:
+            line, body = 0, table.rows
+            is_header = decoding.header is None and _heads_numbers(body, decoding.null_values)
+            replaced = body[0][1] if is_header else []
+        columns = list(decoding.columns)
     while len(columns) > 1 and not columns[-1]:
         columns = columns[:-1]
     marks = {
@@ -66,19 +77,18 @@ def find_sheet(head: str, decoding: Decoding, paths: Collection[Steps]) -> Sheet
         for column, name in enumerate(columns)
         if loosely(name) in names
     }
-    layout = Layout(columns, table.delimiter, decoding.decimal, marks)
+    layout = Layout(columns, table.delimiter, decoding.decimal, decoding.quoting, marks, replaced)
     return Sheet(layout, line + 1)
 
 
 class _Sample:
-    """The first rows by one delimiter, each with the line on which it ends."""
+    """The first rows by one delimiter."""
 
-    def __init__(self, head: str, delimiter: str, names: set[str]) -> None:
-        self.delimiter, self._names = delimiter, names
-        self.rows = _rows(head, delimiter)
+    def __init__(self, rows: list[Row], delimiter: str, names: set[str]) -> None:
+        self.rows, self.delimiter, self._names = rows, delimiter, names
         widths = Counter(len(row) for _, row in self.rows)
         self._width = max(widths, key=lambda width: (widths[width], width), default=1)
-        ranks = [self._rank(row) for _, row in self.rows[:_MAX_TITLE_ROWS]] or [(0, False)]
+        ranks = [self._rank(n) for n in range(min(len(rows), _MAX_TITLE_ROWS))] or [(0, False)]
         self.header = ranks.index(max(ranks))
         agreeing = widths[self._width] if self._width > 1 else 0
         self.fit = (max(ranks)[0], agreeing, self._width)
@@ -86,14 +96,51 @@ class _Sample:
     def matches(self, row: list[str]) -> int:
         return len(self._names.intersection(map(loosely, row)))
 
-    def _rank(self, row: list[str]) -> tuple[int, bool]:
-        is_title = self._width > 1 and not any(row[1:])
-        return 0 if is_title else self.matches(row), len(row) == self._width and not is_title
+    def _rank(self, index: int) -> tuple[int, bool]:
+        row = self.rows[index][1]
+        if self._width > 1 and not any(row[1:]):  # a title
+            return 0, False
+        matches = self.matches(row)
+        return 0 if matches == 1 and self._is_data(index) else matches, len(row) == self._width
+
+    def _is_data(self, index: int) -> bool:
+        """Whether a row continues a table, so that a field's name in it is only a value."""
+        line, row = self.rows[index]
+        above = [row for _, row in self.rows[:index] if self._is_full(row)]
+        if not above or not self._is_full(self.rows[index - 1][1]):
+            return False
+        if not are_names(row):
+            return True
+        return line == self.rows[index - 1][0] + 1 and any(map(are_names, above))
+
+    def _is_full(self, row: list[str]) -> bool:
+        if self._width == 1:
+            return " " not in row[0]
+        return len(row) == self._width and 2 * sum(map(bool, row)) > self._width
 
 
-def _rows(head: str, delimiter: str) -> list[tuple[int, list[str]]]:
+def are_names(row: Iterable[str]) -> bool:
+    """Rather than numbers, times, or the `Label:` of a report's preamble."""
+    return not any(map(_VALUE.search, row))
+
+
+def _heads_numbers(rows: list[Row], nulls: Collection[str]) -> bool:
+    """Whether the first row is all words, one of them above a column of numbers."""
+    if len(rows) < 2 or not are_names(first := rows[0][1]):
+        return False
+    return any(
+        name not in ("", *nulls, *NULL_WORDS)
+        and all(_NUMBER.match("".join(row[column : column + 1])) for _, row in rows[1:])
+        for column, name in enumerate(first)
+    )
+
+
+def _rows(head: str, delimiter: str, quoting: bool | None) -> list[Row]:
     lines = (f"{line.rstrip(chr(13))}\n" for line in head.split("\n"))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    quotes: Literal[0, 3] = csv.QUOTE_NONE if quoting is False else csv.QUOTE_MINIMAL
+    reader = csv.reader(
+        lines, delimiter=delimiter, skipinitialspace=delimiter != " ", quoting=quotes
+    )
     rows = []
     try:
         for row in reader:

@@ -9,6 +9,7 @@ from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Format
 from consumers.decode.formats.connect import json_format
 from consumers.decode.formats.csv import Csv, Layout
+from consumers.decode.formats.logfmt import Logfmt
 from consumers.decode.formats.registry import Registry
 from consumers.decode.formats.text import Text
 from consumers.errors import UserError
@@ -22,9 +23,13 @@ def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
         case "json":
             return json_format(paths)
         case "text":
-            return Text(decoding.pattern, paths)
+            return Text(decoding.patterns, paths)
+        case "logfmt":
+            return Logfmt(paths)
         case "csv":
-            return Csv(Layout(decoding.columns, decoding.separator or ",", decoding.decimal), paths)
+            delimiter = decoding.separator or ","
+            layout = Layout(decoding.columns, delimiter, decoding.decimal, decoding.quoting)
+            return Csv(layout, paths)
         case "avro":
             return _avro(decoding, paths)
         case "protobuf":

@@ -18,6 +18,7 @@ from consumers.errors import UserError
 from synopses.compiled import Bytes, Integers, inline, kernel
 
 _TOTAL = re.compile(rb"(grand )?(totals?|sum):?", re.IGNORECASE)
+NO_QUOTE = 256  # no byte is this
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,18 @@ class Layout:
     columns: Sequence[str]
     delimiter: str
     decimal: str | None = None
+    quoting: bool | None = None
     marks: Mapping[int, str | None] = field(default_factory=dict)  # decimal marks seen, by column
+    header: Sequence[str] = ()  # the file's own names, if `columns` replaces them
+
+    @property
+    def quote(self) -> int:
+        return NO_QUOTE if self.quoting is False else QUOTE
+
+    @property
+    def may_be_unquoted(self) -> bool:
+        """Spreadsheets quote between tabs and bars; databases do not, and leave quotes as text."""
+        return self.quoting is None and self.delimiter not in ",; "
 
 
 class Csv:
@@ -44,9 +56,11 @@ class Csv:
         if not layout.columns:
             raise UserError("format: csv needs `columns`, because a message has no header row")
         lines = Cells(values.data, line_spans(values.data, values.spans), values.tags)
-        reasons, spans, tags = _split(
-            lines.data, lines.spans, lines.tags, ord(layout.delimiter), self._plan, len(self._slots)
-        )
+        reasons, spans, tags = self._split(lines, layout.quote)
+        if layout.may_be_unquoted and len(
+            rows := np.flatnonzero(reasons == Reason.INVALID_CSV.value)
+        ):
+            reasons[rows], spans[:, rows], tags[:, rows] = self._split(lines[rows], NO_QUOTE)
         read = {
             column: _unquoted(Cells(lines.data, spans[slot], tags[slot]))
             for column, slot in self._slots.items()
@@ -63,6 +77,10 @@ class Csv:
         names = [(name,) for name in layout.columns if name]
         return Parsed(reasons, cells | {(): lines}, lambda: list(names))
 
+    def _split(self, lines: Cells, quote: int) -> tuple[Bytes, Integers, Bytes]:
+        delimiter, slots = ord(self._layout.delimiter), len(self._slots)
+        return _split(lines.data, lines.spans, lines.tags, delimiter, quote, self._plan, slots)
+
     def _decimal(self, column: int) -> str:
         """Spreadsheets part fields with semicolons where the comma is the decimal mark."""
         layout = self._layout
@@ -71,8 +89,8 @@ class Csv:
 
     def _reject_headers(self, lines: Cells, first: Cells, reasons: Bytes) -> None:
         """Files that were joined, or piped into a topic, bring their header rows along."""
-        columns = [*self._layout.columns]
-        if len(columns) == 1:  # a value may well equal the name
+        columns = [*(self._layout.header or self._layout.columns)]
+        if len(columns) == 1 and not self._layout.header:  # a value may well equal the name
             return
         rows = np.flatnonzero(among(first.keys(), (columns[0],)) & (reasons == 0))
         header = _bare(self._layout.delimiter.join(columns).encode())
@@ -110,7 +128,13 @@ def _unquoted(cells: Cells) -> Cells:
 
 @kernel
 def _split(
-    data: Bytes, lines: Integers, wanted: Bytes, delimiter: int, plan: Integers, slots: int
+    data: Bytes,
+    lines: Integers,
+    wanted: Bytes,
+    delimiter: int,
+    quote: int,
+    plan: Integers,
+    slots: int,
 ) -> tuple[Bytes, Integers, Bytes]:
     reasons = np.zeros(len(lines), np.uint8)
     spans = np.zeros((slots, len(lines), 2), np.int64)
@@ -122,7 +146,7 @@ def _split(
             continue
         column = 0
         while True:
-            start, stop, tag, at = read_field(data, at, end, delimiter)
+            start, stop, tag, at = read_field(data, at, end, delimiter, quote)
             if column >= len(plan) and stop > start:  # only empty fields may be left over
                 at = FAILED
             elif column < len(plan) and plan[column] >= 0:
@@ -138,11 +162,13 @@ def _split(
 
 
 @inline
-def read_field(data: Bytes, at: int, end: int, delimiter: int) -> tuple[int, int, int, int]:
+def read_field(
+    data: Bytes, at: int, end: int, delimiter: int, quote: int
+) -> tuple[int, int, int, int]:
     """A field's span and tag, and the position after it: FAILED if its quote never closes."""
     at = _skip_padding(data, at, end, delimiter)
     start, tag = at, TEXT
-    if byte(data, at, end) != QUOTE:
+    if byte(data, at, end) != quote:
         while at < end and byte(data, at, end) != delimiter and byte(data, at, end) != LINE_FEED:
             at += 1
         stop = at
