@@ -53,6 +53,8 @@ class Decoding(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     key_format: Literal["text", "integer", "avro", "protobuf"] = "text"
     key_schema: Text | None = None  # a file, as `schema` is
     key_message_type: Text | None = None
+    each: Text | None = None
+    fields: dict[str, Text | int | float | bool] | None = None
 
     def __post_init__(self) -> None:
         for key, formats in _ONLY_FOR.items():

@@ -24,6 +24,8 @@ STREAM = {
     "dead_letter": "A topic that gets the rejected messages.",
     "synopses": "What to keep of the events, each under a name.",
     "routes": "Which messages to forward to other topics, each rule under a name.",
+    "each": 'The list whose items are the events: a path, "a[*].b[*]", "[*]" or "$lines".',
+    "fields": "Fields that are worked out from others, each a SQL expression under a name.",
     "format": "How messages are encoded.",
     "time": "The field that holds an event's time. Left out: the Kafka timestamp.",
     "time_format": "strptime codes, or epoch_s, epoch_ms, epoch_us, epoch_ns, epoch_days or excel.",
@@ -51,7 +53,7 @@ SYNOPSIS = {
     "algorithm": "How to answer it. Each kind has a default.",
     "by": "Fields to group by; {label: field} renames one.",
     "max_groups": "The lightest groups beyond this many are pooled in the overflow group.",
-    "where": "Take only the events that meet all these conditions.",
+    "where": "Take only the events that meet all these conditions, or a SQL expression.",
     "windows": "Each a duration, `all`, or {size, step, keep, closed}.",
     "history": "How long to keep the past, for any time range; or tiers of {step, keep}.",
     "show": "Which groups are listed and exported. All are still kept.",
@@ -69,7 +71,7 @@ SETTINGS = {
 }
 
 INPUTS = {
-    "key": "The field to read, as text.",
+    "key": "The field to read, as text; a list of fields is one key.",
     "number": "The field to read, as a number.",
     "integer": "The field to read, as a whole number.",
     "weight": "A field whose number each event counts for.",
@@ -111,7 +113,7 @@ TESTS = {
 
 ROUTE = {
     "to": "The topic to forward to.",
-    "where": "Pass only the messages that meet all these conditions.",
+    "where": "Pass only the messages that meet all these conditions, or a SQL expression.",
     "in": "Pass only messages whose field is in a file of keys.",
     "not_in": "Pass only messages whose field is not in a file of keys.",
     "share": "Pass this share of the messages.",

@@ -44,7 +44,7 @@ class SynopsisKeys(Section, frozen=True, kw_only=True):
     algorithm: Text | None = None
     by: Text | list[Text | dict[str, Text]] | dict[str, Text] | None = None
     max_groups: Annotated[int, Meta(ge=1, le=1_000_000)] = 1000
-    where: Mapping | None = None
+    where: Mapping | Text | None = None
     windows: Text | Mapping | Annotated[list[Any], Meta(min_length=1)] = "all"
     history: Text | Mapping | list[Any] | None = None
     show: Mapping | None = None
@@ -62,13 +62,13 @@ class FilterKeys(Section, frozen=True, kw_only=True):
 
 class RouteKeys(Section, frozen=True, kw_only=True, rename={"listed": "in", "unlisted": "not_in"}):
     to: Text
-    where: Mapping | None = None
+    where: Mapping | Text | None = None
     listed: Mapping | None = None
     unlisted: Mapping | None = None
     share: Share | None = None
-    share_by: Text | None = None
+    share_by: Text | list[Text] | None = None
     seed: Seed = 0
-    key: Text | None = None
+    key: Text | list[Text] | None = None
 
 
 class StreamKeys(Decoding, frozen=True, kw_only=True):

@@ -8,11 +8,12 @@ from functools import cached_property
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
+from consumers.config.fields import Fields
 from consumers.config.history import Tier
 from consumers.config.keys import FilterKeys, StreamKeys
 from consumers.config.metric import Export
-from consumers.config.paths import parse_path
 from consumers.config.show import Show
 from consumers.config.steps import Steps
 from consumers.config.where import Condition
@@ -38,6 +39,7 @@ class SynopsisConfig:
     exports: tuple[Export, ...] = ()  # what `metric` adds to /metrics
     tiers: tuple[Tier, ...] = ()  # of its history
     show: Show | None = None
+    names: Fields = field(default_factory=Fields)  # what its paths stand for
 
     def paths(self) -> Iterator[str]:
         yield from (path for paths in self.fields for path in paths)
@@ -71,14 +73,16 @@ class SynopsisConfig:
 
     def _fingerprint(self, steps: Sequence[object] | None) -> str:
         """Covers all that shapes the state. Checkpoints are found by it, so it may never change."""
-        time, *reading = self.clock
+        time, time_format, timezone = self.clock
+        spelled, used = self.names.spelled, [*self.paths(), *([time] if steps and time else [])]
         shape = {
             "kind": [self.prototype.kind, self.prototype.algorithm],
             "settings": {k: v for k, v in self.prototype.shape().items() if v is not None},
-            "fields": [list(map(_spelled, paths)) for paths in self.fields],
-            "by": list(map(_spelled, self.by.values())),
-            "where": self.where,
-            "steps": steps and [*steps, time and _spelled(time), *reading],
+            "fields": [list(map(spelled, paths)) for paths in self.fields],
+            "by": list(map(spelled, self.by.values())),
+            "where": [replace(each, field=spelled(each.field)) for each in self.where],
+            "steps": steps and [*steps, time and spelled(time), time_format, timezone],
+            **self.names.shape(used, timezone),
         }
         return hashlib.sha256(msgspec.json.encode(shape, order="sorted")).hexdigest()[:12]
 
@@ -86,10 +90,6 @@ class SynopsisConfig:
 def _steps_shape(steps: Steps) -> list[object]:
     calendar = [steps.shift, steps.months] if steps.shift or steps.months else []
     return [str(steps.length), steps.zone, *calendar]
-
-
-def _spelled(path: str) -> str:
-    return str(parse_path(path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +153,7 @@ class StreamConfig:
     grace: int  # milliseconds that a closed window waits for events on their way
     synopses: tuple[SynopsisConfig, ...]
     routes: tuple[RouteConfig, ...]
+    names: Fields  # what its paths stand for
 
     @cached_property
     def tracks(self) -> tuple[TrackConfig, ...]:

@@ -21,6 +21,10 @@ _SPAN = f"^(week|month|[0-9]+mo)$|{_DURATION}"
 _LEFT_OPEN = {"type": ["string", "null"], "pattern": _VARIABLE}
 _SCALAR = {"type": ["string", "number", "boolean", "null"]}
 _FIELD = {"type": ["string", "integer"], "minLength": 1}
+_WHERE = {
+    "type": ["object", "string", "null"],
+    "additionalProperties": {"$ref": "#/definitions/condition"},
+}
 
 
 def schema_text(classes: Sequence[type[Synopsis]]) -> str:
@@ -62,9 +66,7 @@ def config_schema(classes: Sequence[type[Synopsis]]) -> Schema:
             "window": window | {"type": ["object", "string"], "pattern": f"^all$|{_SPAN}"},
             "tier": _section(keys.TierKeys, descriptions.TIER, **spans),
             "condition": _condition(),
-            "route": _section(
-                keys.RouteKeys, descriptions.ROUTE, where=_named(_ref("condition")), **filters
-            ),
+            "route": _section(keys.RouteKeys, descriptions.ROUTE, where=_WHERE, **filters),
             "filter": _section(keys.FilterKeys, descriptions.FILTER),
         },
     }
@@ -77,7 +79,7 @@ def _synopsis(classes: Sequence[type[Synopsis]]) -> Schema:
         keys.SynopsisKeys,
         descriptions.SYNOPSIS,
         kind={"anyOf": [*(_choice(kind, own[0]) for kind, own in kinds.items()), plug_in]},
-        where=_named(_ref("condition")),
+        where=_WHERE,
         windows=_one_or_list(_ref("window")),
         history={
             "anyOf": [{"type": ["string", "null"], "pattern": _SPAN}, _one_or_list(_ref("tier"))]
@@ -99,7 +101,7 @@ def _algorithm(cls: type[Synopsis]) -> Schema:
     schema = _section(cls.Settings, descriptions.SETTINGS)
     for each in cls.inputs:
         if each.type != "draw":
-            field = _one_or_list(_FIELD) if each.type == "point" else _FIELD
+            field = _one_or_list(_FIELD) if each.type in ("point", "key") else _FIELD
             schema["properties"][each.name] = field | {
                 "description": descriptions.INPUTS[each.type]
             }

@@ -6,9 +6,17 @@ from msgspec.structs import replace
 
 from consumers.config.document import Node
 from consumers.config.durations import milliseconds
+from consumers.config.fields import Fields
 from consumers.config.keys import FilterKeys, RouteKeys, StreamKeys
 from consumers.config.model import RouteConfig, StreamConfig
-from consumers.config.synopsis import build_synopsis, checked_path, checked_where
+from consumers.config.naming import (
+    build_fields,
+    check_together,
+    checked_key,
+    checked_path,
+    checked_where,
+)
+from consumers.config.synopsis import build_synopsis
 
 
 def build_stream(node: Node, confidence: float) -> StreamConfig:
@@ -22,11 +30,16 @@ def build_stream(node: Node, confidence: float) -> StreamConfig:
     if keys.dead_letter:
         _topic(node["dead_letter"])
     grace = 0 if keys.grace == "0s" else checked_duration(node["grace"], keys.grace)
+    names = build_fields(node, keys)
     synopses = [
-        build_synopsis(name, _entry(node["synopses"], "synopsis", name), keys, confidence, grace)
+        build_synopsis(
+            name, _entry(node["synopses"], "synopsis", name), keys, names, confidence, grace
+        )
         for name in keys.synopses or ()
     ]
-    routes = [_route(name, _entry(node["routes"], "route", name)) for name in keys.routes or ()]
+    routes = [
+        _route(name, _entry(node["routes"], "route", name), names) for name in keys.routes or ()
+    ]
     return StreamConfig(
         keys=keys,
         topics=tuple(dict.fromkeys(map(_topic, node["topic"].each()))),
@@ -35,6 +48,7 @@ def build_stream(node: Node, confidence: float) -> StreamConfig:
         grace=grace,
         synopses=tuple(synopses),
         routes=tuple(routes),
+        names=names,
     )
 
 
@@ -68,21 +82,23 @@ def _pattern(node: Node) -> re.Pattern[str] | None:
         node.fail(f"topic_pattern is no regular expression: {error}")
 
 
-def _route(name: str, node: Node) -> RouteConfig:
+def _route(name: str, node: Node, names: Fields) -> RouteConfig:
     keys = node.parse(RouteKeys)
     if keys.share_by and not keys.share:
         node["share_by"].fail("share_by needs a share, such as `share: 0.1`")
-    return RouteConfig(
+    route = RouteConfig(
         name=name,
         to=_topic(node["to"]),
-        where=checked_where(node["where"]),
+        where=checked_where(node["where"], names),
         listed=_filter(node["in"]),
         unlisted=_filter(node["not_in"]),
         share=keys.share,
-        share_by=keys.share_by and checked_path(node["share_by"]),
+        share_by=None if keys.share_by is None else checked_key(node["share_by"]),
         seed=keys.seed,
-        key=keys.key and checked_path(node["key"]),
+        key=None if keys.key is None else checked_key(node["key"]),
     )
+    check_together(node, route.paths(), names)
+    return route
 
 
 def _filter(node: Node) -> FilterKeys | None:

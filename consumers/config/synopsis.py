@@ -7,14 +7,14 @@ from typing import Any
 
 import synopses
 from consumers.config.document import Node
+from consumers.config.fields import Fields
 from consumers.config.history import build_tiers
 from consumers.config.keys import StreamKeys, SynopsisKeys, WindowKeys
 from consumers.config.metric import Export, build_exports
 from consumers.config.model import Question, SynopsisConfig
-from consumers.config.paths import parse_path
+from consumers.config.naming import check_together, checked_key, checked_path, checked_where
 from consumers.config.questions import check_question
 from consumers.config.show import build_show
-from consumers.config.where import Condition, parse_where
 from consumers.config.windows import ALL, Window, build_window
 from synopses import Input, QuestionError, SettingsError, Synopsis
 from synopses.errors import unknown
@@ -28,7 +28,7 @@ _YIELDING_KEYS = frozenset({"history", "show", "metric"})
 
 
 def build_synopsis(
-    name: str, node: Node, stream: StreamKeys, confidence: float, grace: int
+    name: str, node: Node, stream: StreamKeys, names: Fields, confidence: float, grace: int
 ) -> SynopsisConfig:
     given = node.mapping()
     if "kind" not in given:
@@ -63,13 +63,13 @@ def build_synopsis(
 
     by = _labels(node["by"], prototype)
     windows = _windows(node["windows"], stream.timezone, grace)
-    return SynopsisConfig(
+    synopsis = SynopsisConfig(
         name=name,
         prototype=prototype,
         fields=fields,
         by=by,
         max_groups=keys.max_groups,
-        where=checked_where(node["where"]),
+        where=checked_where(node["where"], names),
         windows=windows,
         questions=tuple(_question(each, prototype, bool(by)) for each in node["ask"].each()),
         confidence=keys.confidence or confidence,
@@ -78,24 +78,10 @@ def build_synopsis(
         exports=_exports(shared["metric"], prototype, windows),
         tiers=build_tiers(shared["history"], stream.timezone),
         show=build_show(shared["show"], prototype, bool(by)),
+        names=names,
     )
-
-
-def checked_path(node: Node) -> str:
-    if isinstance(node.value, bool) or not isinstance(node.value, str | int):
-        node.fail("expected the name of one field, such as user.id")
-    try:
-        parse_path(str(node.value))
-    except ValueError as error:
-        node.fail(str(error))
-    return str(node.value)
-
-
-def checked_where(node: Node) -> tuple[Condition, ...]:
-    try:
-        return parse_where(node.value or {})
-    except ValueError as error:
-        node.fail(f"where: {error}")
+    check_together(node, synopsis.paths(), names)
+    return synopsis
 
 
 def _fields(node: Node, column: Input) -> tuple[str, ...]:
@@ -106,7 +92,7 @@ def _fields(node: Node, column: Input) -> tuple[str, ...]:
         node.fail(f"{column.name} is required: say what to read, such as `{column.name}: user.id`")
     if column.type == "point" or given.value is None:
         return tuple(map(checked_path, given.each()))
-    return (checked_path(given),)
+    return (checked_key(given) if column.type == "key" else checked_path(given),)
 
 
 def _labels(node: Node, prototype: Synopsis) -> dict[str, str]:

@@ -7,18 +7,22 @@ from typing import Literal
 
 from msgspec import Struct
 
+from consumers.config.fields import Fields, condition_name
 from consumers.config.paths import parse_path
 from synopses.errors import unknown
 from synopses.keys import key_text
 
-Test = Literal["in", "gt", "gte", "lt", "lte", "pattern"]
+Test = Literal["in", "gt", "gte", "lt", "lte", "pattern", "true"]
 
 ALIASES = {"eq": "in", "ne": "not_in", "min": "gte", "max": "lte", "regex": "pattern"}
 _TESTS = ("in", "not", "not_in", "gt", "gte", "lt", "lte", "exists", "pattern", *ALIASES)
 
 
 class Condition(Struct, frozen=True, order=True):
-    """One test of one field. Among the values of `in`, "" stands for a missing field."""
+    """One test of one field. Among the values of `in`, "" stands for a missing field.
+
+    The field of `true` is an expression.
+    """
 
     field: str
     test: Test
@@ -26,15 +30,20 @@ class Condition(Struct, frozen=True, order=True):
     negated: bool = False
 
 
-def parse_where(raw: Mapping[str, object]) -> tuple[Condition, ...]:
+def parse_where(
+    raw: Mapping[str, object] | str, fields: Fields | None = None
+) -> tuple[Condition, ...]:
     """Conditions that must all hold. Raises ValueError with the cause.
 
     >>> parse_where({"status": {"not": [500, "404"]}})
     (Condition(field='status', test='in', values=('404', '500'), negated=True),)
     """
+    if isinstance(raw, str):
+        return (Condition(condition_name(raw), "true", ()),)
     conditions: set[Condition] = set()
     for name, wanted in raw.items():
-        field = str(parse_path(str(name)))
+        parse_path(str(name))
+        field = (fields or Fields()).spelled(str(name))
         try:
             conditions.update(_conditions(field, wanted))
         except ValueError as error:

@@ -1,6 +1,6 @@
 """One field of many messages, as text and a type tag a row: what every format decodes to."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -16,7 +16,7 @@ from synopses.keys import Keys
 # Tags. From TEXT on, the span holds the value; booleans are the text "true" and "false".
 ABSENT = 0
 NULL = 1
-NESTED = 2  # an object or an array
+NESTED = 2  # an object or an array; if it is JSON, the span holds its text
 TEXT = 3
 INTEGER = 4  # digits that are a key as they stand
 NUMBER = 5  # any other number
@@ -59,7 +59,8 @@ class Cells:
         return len(self.tags)
 
     def __getitem__(self, rows: slice | Integers) -> "Cells":
-        return replace(self, spans=self.spans[rows], tags=self.tags[rows])
+        spans = self.spans[rows] if isinstance(rows, slice) else self.spans.take(rows, axis=0)
+        return Cells(self.data, spans, self.tags[rows], self.decimal)
 
     def raw(self) -> list[bytes]:
         rows: list[bytes] = self.keys().to_arrow().view(pa.large_binary()).to_pylist()
@@ -92,8 +93,8 @@ class Cells:
         if new.data is not data:
             # Only the text in use is copied, not the messages around it.
             tags[rows] = ABSENT
-            kept, kept_edges = self.keys_where(tags >= TEXT).packed()
-            added, added_edges = new.keys_where(new.tags >= TEXT).packed()
+            kept, kept_edges = self.keys_where(tags >= NESTED).packed()
+            added, added_edges = new.keys_where(new.tags >= NESTED).packed()
             data, shift = read_only(np.concatenate([kept, added])), len(kept)
             spans = Keys.between(data, kept_edges).spans
             new = replace(new, spans=Keys.between(data, added_edges).spans)
@@ -108,6 +109,24 @@ class Parsed:
     reasons: Bytes
     cells: Mapping[Steps, Cells]
     names: Callable[[], list[Steps]]  # the fields found in a few rows; may be slow
+    items: "ItemReader | None" = None  # for lists that are not JSON
+
+
+@dataclass(frozen=True)
+class Items:
+    """The items of some records' lists, in order."""
+
+    owners: Integers  # the record of each
+    parsed: Parsed
+
+
+class ItemReader(Protocol):
+    def __call__(self, steps: Steps, wanted: Collection[Steps], messages: Integers, /) -> Items:
+        """The `wanted` fields of the items of the list at `steps`, a path that was parsed.
+
+        `messages` has the message of each record, or -1 to leave it out. Once a message has given
+        more than MAX_ITEMS, the rest of its items may be left out too.
+        """
 
 
 class Format(Protocol):

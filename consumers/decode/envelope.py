@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from consumers.config.paths import Path, Steps
-from consumers.decode.cells import NESTED, TEXT, Cells, Parsed
+from consumers.decode.cells import NESTED, TEXT, Cells, Items, Parsed
 from consumers.decode.formats.mongodb import Documents
 from consumers.decode.keys import among
+from consumers.decode.lists import joined
 from consumers.decode.reasons import Reason
+from synopses.compiled import Integers
 
 # Kafka Connect's JSON converter may wrap the event in `payload`. A delete has only `before`.
 _ROWS = (("after",), ("payload", "after"), ("before",), ("payload", "before"))
@@ -27,8 +30,20 @@ class Debezium:
         self._documents = Documents({path.steps for path in self._columns})
         self.wanted = {*_ROWS, *(place for path in self._paths for place in _places(path))}
 
-    def unwrap(self, parsed: Parsed) -> tuple[Parsed, Mapping[Path, Cells]]:
-        """Rejects what changes no table, such as a heartbeat, and gives the cells of each path."""
+    def unwrap(self, parsed: Parsed) -> dict[str, Parsed]:
+        """The row as $value, and $envelope. Rejects what changes no table, such as a heartbeat."""
+        parsed, cells = self._find(parsed)
+        whole = {(): parsed.cells[()]} if () in parsed.cells else {}
+        return {
+            root: replace(
+                parsed,
+                cells=whole | {path.steps: cells[path] for path in cells if path.root == root},
+                items=partial(_items, parsed, root),
+            )
+            for root in ("$value", "$envelope")
+        }
+
+    def _find(self, parsed: Parsed) -> tuple[Parsed, Mapping[Path, Cells]]:
         cells = {path: _first_found(parsed.cells, path) for path in self._paths}
         row = _changed_row(parsed.cells)
         operation = cells[_OPERATION]
@@ -71,6 +86,19 @@ def _first_found(cells: Mapping[Steps, Cells], path: Path) -> Cells:
     for home in reversed(better):
         found = found.overlaid(cells[home].tags == NESTED, cells[*home, *path.steps])
     return found
+
+
+def _items(
+    parsed: Parsed, root: str, steps: Steps, wanted: Collection[Steps], messages: Integers
+) -> Items:
+    """Of a list, from the first of its homes that holds it."""
+    parts = []
+    for home in _homes(Path(root)) if steps else [()]:
+        here = (parsed.cells[*home, *steps].tags == NESTED) & (messages >= 0)
+        if parsed.items and here.any():
+            parts.append(parsed.items((*home, *steps), wanted, np.where(here, messages, -1)))
+        messages = np.where(here, -1, messages)
+    return joined(parts, wanted)
 
 
 def _changed_row(cells: Mapping[Steps, Cells]) -> Cells:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 
 from consumers.decode.cells import Cells
-from consumers.decode.reasons import Reason
+from consumers.decode.reasons import MAX_ITEMS, Reason
 from synopses.compiled import Integers
 
-_HEAD_BYTES = 32
+_HEAD_BYTES = 4096
 _LOCAL = "Avro and Protobuf behind it are read with a `schema` file and no `schema_registry`"
 _LOOKS = {
     rb"\x03[\0\x05].{16}": f"it looks like AWS Glue's frame; {_LOCAL}",
@@ -19,12 +19,16 @@ _LOOKS = {
     " the producer's `compression.type` do that",
 }
 _JSON = rb'\s*(\[\s*)?\{\s*"'
+_JSON_LINES = rb"\s*\{.*\}\s*\n\s*\{"
 _CONFLUENT = rb"\0\0.{3}"
 _MALFORMED = (
     *(Reason.INVALID_UTF8, Reason.INVALID_JSON, Reason.INVALID_CSV, Reason.INVALID_AVRO),
     *(Reason.INVALID_PROTOBUF, Reason.UNKNOWN_SCHEMA),
 )
 _BY_REASON = {
+    Reason.NO_LIST: "it lacks the list that `each` names",
+    Reason.TOO_MANY_ITEMS: f"a message may hold {MAX_ITEMS:,} items",
+    Reason.NOT_AN_OBJECT: 'if it is a list of events, set `each: "[*]"`',
     Reason.NOT_A_CHANGE: "it changes no table, as Debezium's heartbeats do not; for rows that are"
     " already unwrapped, leave out `envelope`",
     Reason.SEVERAL_LINES: "set `each: $lines` to make every line an event; a `pattern` that"
@@ -50,6 +54,8 @@ def _looks(head: bytes, size: int, reason: Reason) -> str | None:
     for start, hint in _LOOKS.items():
         if re.match(start, head, re.DOTALL):
             return hint
+    if reason == Reason.INVALID_JSON and re.match(_JSON_LINES, head):
+        return "if it is several lines of JSON, set `each: $lines`"
     is_binary = reason in (Reason.INVALID_AVRO, Reason.INVALID_PROTOBUF)
     if (is_binary or reason == Reason.INVALID_CSV) and re.match(_JSON, head):
         return "it looks like JSON; set `format: json`"

@@ -22,6 +22,7 @@ class Messages:
     keys: Any = None  # the same
     timestamps: Integers | None = None  # epoch milliseconds; negative if the message has none
     headers: list[Headers] | None = None
+    partition: tuple[str, int] | None = None
 
     @classmethod
     def of(cls, values: Sequence[bytes | None], first_offset: int = 0) -> "Messages":
@@ -42,8 +43,8 @@ class Messages:
 
 
 def _join(parts: list[Any]) -> Any:
-    if parts[0] is None:
-        return None
+    if parts[0] is None or isinstance(parts[0], tuple):
+        return parts[0]
     if isinstance(parts[0], list):
         return list(chain.from_iterable(parts))
     if isinstance(parts[0], np.ndarray):
@@ -52,8 +53,8 @@ def _join(parts: list[Any]) -> Any:
 
 
 def _take(part: Any, rows: slice | Integers) -> Any:
-    if part is None:
-        return None
+    if part is None or isinstance(part, tuple):
+        return part
     if isinstance(rows, slice) or isinstance(part, np.ndarray):
         return part[rows]
     return [part[row] for row in rows] if isinstance(part, list) else part.take(rows)

@@ -36,7 +36,10 @@ def to_numbers(cells: Cells) -> tuple[Floats, Bytes]:
 
 
 def to_weights(cells: Cells) -> tuple[Floats, Bytes]:
-    numbers, reasons = to_numbers(cells)
+    return as_weights(*to_numbers(cells))
+
+
+def as_weights(numbers: Floats, reasons: Bytes) -> tuple[Floats, Bytes]:
     beyond = (numbers < 0) | (numbers > MAX_WEIGHT)
     numbers[beyond], reasons[beyond] = np.nan, Reason.OUT_OF_RANGE
     return numbers, reasons

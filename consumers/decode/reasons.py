@@ -9,6 +9,7 @@ from synopses.compiled import Bytes, Flags, Integers
 MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_KEY_BYTES = 64 * 2**10
 MAX_DEPTH = 512
+MAX_ITEMS = 100_000  # that one message gives of a list
 
 
 class Reason(IntEnum):
@@ -34,6 +35,8 @@ class Reason(IntEnum):
     NOT_A_CHANGE = auto()
     SEVERAL_LINES = auto()
     INVALID_LOGFMT = auto()
+    NO_LIST = auto()
+    TOO_MANY_ITEMS = auto()
 
     # One field is unusable.
     MISSING = auto()
@@ -44,9 +47,11 @@ class Reason(IntEnum):
     AMBIGUOUS_NUMBER = auto()
     INVALID_TIME = auto()
     AMBIGUOUS_TIME = auto()
+    EXPRESSION_ERROR = auto()
 
-    # A kernel leaves the row to slower code. Never seen outside this package.
-    UNDECIDED = auto()
+    # Never seen outside this package.
+    UNDECIDED = auto()  # a kernel leaves the row to slower code
+    NO_EVENT = auto()  # the row only stands for a list without items
 
 
 REJECTIONS = tuple(each.name.lower() for each in Reason if Reason.NONE < each < Reason.MISSING)

@@ -1,47 +1,41 @@
-"""Decoded messages, as columns that are converted when first asked for."""
+"""Decoded events, as columns that are converted when first asked for."""
 
 import operator
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Literal
+from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from consumers.config.decoding import Decoding
+from consumers.config.fields import Expression, Scope
 from consumers.config.where import Condition
-from consumers.decode.cells import ABSENT, NULL, NUMBER, TEXT, Cells
-from consumers.decode.keys import among, to_keys
-from consumers.decode.numbers import to_integers, to_numbers, to_weights
+from consumers.decode.cells import Cells
+from consumers.decode.columns import Columns
+from consumers.decode.conversions import ValueType
+from consumers.decode.keys import among
+from consumers.decode.messages import Messages
+from consumers.decode.nulls import spellings
 from consumers.decode.reasons import Reason, by_name
-from consumers.decode.times import to_times
 from consumers.errors import UserError
 from synopses.columns import Column
 from synopses.compiled import Bytes, Flags, Integers
 from synopses.keys import Keys
 
-ValueType = Literal["key", "number", "weight", "integer"]
-
-CONVERSIONS: dict[ValueType, Callable[[Cells], tuple[Column, Bytes]]] = {
-    "key": to_keys,
-    "number": to_numbers,
-    "weight": to_weights,
-    "integer": to_integers,
-}
 _WAYS_OUT = {
     "ambiguous_number": 'say which is the decimal mark, with `decimal: ","` or `decimal: "."`',
     "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s, '
     "epoch_days or excel",
 }
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
+_OFFSET_BITS = 42  # of a position; the rest number the rows of a message
 
 
 @dataclass
 class Values:
-    """One row a message. An unusable row is an empty key, NaN or 0.
+    """One row an event. An unusable row is an empty key, NaN or 0.
 
-    `faults` holds the rows of each reason that occurs. A rejected row is in none of them.
+    `faults` holds the rows of each reason that occurs. A row that is no event is in none of them.
     """
 
     column: Column
@@ -49,27 +43,26 @@ class Values:
 
 
 class Table:
-    """One row a message. A column is converted once, however many synopses read it."""
+    """One row an event, and one for each message that is rejected or holds no event.
+
+    A column is converted once, however many synopses read it.
+    """
 
     def __init__(
-        self,
-        decoding: Decoding,
-        offsets: Integers,
-        timestamps: Integers | None,
-        reasons: Bytes,
-        cells: Callable[[str], Cells],
-        names: Callable[[], list[str]],
+        self, columns: Columns, messages: Messages, names: Callable[[], list[str]], reasons: Bytes
     ) -> None:
-        self.offsets = offsets
+        self.messages = columns.rows.messages  # of each row, counted from the batch's first
+        self.offsets = self._of_rows(messages.offsets)
+        self.accepted: Flags = reasons == 0
         self.rejected = {name: np.flatnonzero(rows) for name, rows in by_name(reasons).items()}
+        self.rejected.pop(Reason.NO_EVENT.name.lower(), None)
         self.names = names  # the fields that occur in a few of the rows; slow
         self.file: str | None = None  # if set, a value that can be read two ways is a UserError
         self.hints: dict[str, str] = {}  # what might mend a rejection, by its reason
-        self._decoding = decoding
-        self._timestamps = timestamps
-        self._rejected_rows = np.flatnonzero(reasons)
-        self._read_cells = cells
-        self._cells: dict[str, Cells] = {}
+        self.lines: Cells | None = None  # each row's, if messages are cut up and any is rejected
+        self._columns, self._source, self._reasons = columns, messages, reasons
+        self._fields = columns.plan.fields
+        self._inner: dict[Scope, tuple[Table, Integers]] = {}
         self._values: dict[tuple[str, ValueType], Values] = {}
         self._matches: dict[tuple[Condition, ...], Flags] = {}
         self._times: Values | None = None
@@ -77,33 +70,93 @@ class Table:
     def __len__(self) -> int:
         return len(self.offsets)
 
+    @cached_property
+    def firsts(self) -> Flags:
+        """The first row of each message."""
+        return np.diff(self.messages, prepend=-1).astype(np.bool_)
+
+    @property
+    def records(self) -> Integers:
+        """What each row was parsed from: its message, or its line."""
+        return self._columns.rows_in(None)
+
+    @property
+    def positions(self) -> Integers:
+        """A number for each row that no other in its log has. A message's first is its offset."""
+        if len(self) == len(self._source):
+            return self.offsets
+        ranks = np.arange(len(self)) - np.flatnonzero(self.firsts)[self.messages]
+        return self.offsets + (ranks << _OFFSET_BITS)
+
+    def renumbered(self, first: int) -> "Table":
+        """The same, with messages whose offsets count up from `first`."""
+        table = copy(self)
+        table.offsets, table._inner = first + self.messages, {}
+        return table
+
+    def of(self, fields: Iterable[str]) -> tuple["Table", Integers | None]:
+        """The table that has these fields. If one of them has a `[*]`, that is another, with a
+        row for each item, and with it comes the row of this one that each is from."""
+        scope = self._fields.scope_of(fields)
+        if scope == self._columns.scope:
+            return self, None
+        if scope not in self._inner:
+            columns = self._columns.within(scope)
+            owners = columns.rows_in(self._columns)
+            table = Table(columns, self._source, self.names, self._reasons[owners])
+            table.offsets, table.file = self.offsets[owners], self.file
+            self._inner[scope] = table, owners
+        return self._inner[scope]
+
     def values(self, field: str, type: ValueType) -> Values:
         if (field, type) not in self._values:
-            self._values[field, type] = self._checked(field, *CONVERSIONS[type](self.cells(field)))
+            converted = self._columns.converted(self._fields.find(field), type)
+            self._values[field, type] = self._checked(field, *converted)
         return self._values[field, type]
 
     def times(self) -> Values:
         """Epoch milliseconds, from the stream's `time` field or else from Kafka."""
         if self._times is None:
-            self._times = self._checked(self._decoding.time or "", *self._read_times())
+            self._times = self._checked(self._columns.plan.decoding.time or "", *self._read_times())
         return self._times
 
     def matches(self, where: tuple[Condition, ...]) -> Flags:
-        """Which rows meet every condition. No rejected row does."""
+        """Which events meet every condition. None that is in `undecided` does."""
         if where not in self._matches:
-            rows = np.ones(len(self), np.bool_)
-            rows[self._rejected_rows] = False
+            rows = self._columns.rows.reasons == 0
             for condition in where:
                 rows &= self._test(condition) != condition.negated
+            for failed in self.undecided(where).values():
+                rows &= ~failed
             self._matches[where] = rows
         return self._matches[where]
+
+    def undecided(self, where: tuple[Condition, ...]) -> dict[tuple[str, str], Flags]:
+        """By field and reason, the events for which an expression that `where` tests has failed."""
+        failures = {
+            each.field: self._columns.failures(self._fields.find(each.field)) for each in where
+        }
+        return {
+            (field, reason): rows
+            for field, reasons in failures.items()
+            if reasons is not None
+            for reason, rows in by_name(reasons * self.accepted).items()
+        }
+
+    def itemless(self) -> dict[str, Flags]:
+        """In a table of items, by reason, the events whose list gave none."""
+        reasons = self._columns.rows.reasons
+        if reasons is self._reasons:
+            return {}
+        reasons = np.where(reasons == Reason.NO_EVENT.value, Reason.MISSING.value, reasons)
+        return by_name(reasons * self.accepted)
 
     def untestable(self, where: tuple[Condition, ...]) -> dict[tuple[str, str], Flags]:
         """By field and reason, the rows that fail a condition because their value is unusable."""
         found: dict[tuple[str, str], Flags] = {}
         for each in where:
-            if each.negated or each.values == ("",):  # such a row passes, or is just not missing
-                continue
+            if each.negated or each.test == "true" or each.values == ("",):
+                continue  # such a row passes, is undecided, or is just not missing
             values = self.values(each.field, "number" if each.test in _COMPARISONS else "key")
             for reason, rows in values.faults.items():
                 if reason != "missing" and (each.test, reason) != ("pattern", "key_too_long"):
@@ -112,47 +165,39 @@ class Table:
 
     def occurs(self, field: str) -> bool:
         """Whether any row has the field, if only as null."""
-        return bool(np.count_nonzero(self.cells(field).tags))
+        return bool(np.count_nonzero(self.of([field])[0].cells(field).tags))
 
     def cells(self, field: str) -> Cells:
         """The field before conversion: absent from rejected rows, null for a null value."""
-        if field not in self._cells:
-            cells = self._read_cells(field)
-            if len(self._rejected_rows) or self._decoding.null_values:
-                cells = replace(cells, tags=cells.tags.copy())
-                cells.tags[self._rejected_rows] = ABSENT
-            if self._decoding.null_values:
-                cells.tags[self._nulls(cells)] = NULL
-            self._cells[field] = cells
-        return self._cells[field]
+        return self._columns.cells(self._fields.find(field))
 
-    def _nulls(self, cells: Cells) -> Flags:
-        spellings = _spellings(self._decoding.null_values)
-        rows = among(cells.keys(), spellings) & (cells.tags >= TEXT)
-        if len(numbers := np.flatnonzero(cells.tags == NUMBER)):
-            rows[numbers] |= among(to_keys(cells[numbers])[0], spellings)
-        return rows
+    def _of_rows(self, of_messages: Integers) -> Integers:
+        return of_messages if len(of_messages) == len(self.messages) else of_messages[self.messages]
 
     def _checked(self, field: str, column: Column, reasons: Bytes) -> Values:
-        reasons[self._rejected_rows] = Reason.NONE
-        faults = by_name(reasons)
+        faults = by_name(reasons * self.accepted) if np.count_nonzero(reasons) else {}
         for reason, way_out in _WAYS_OUT.items():
             if self.file and reason in faults:
                 rows = np.flatnonzero(faults[reason])[:1]
-                raise UserError(
-                    f'{self.file}:{self.offsets[rows[0]]}: "{field}" is '
-                    f'"{self.cells(field)[rows].raw()[0].decode()}", which is ambiguous; {way_out}'
-                )
+                text = self.cells(field)[rows].raw()[0].decode()
+                value = f'is "{text}", which' if text else "comes from a value that"
+                place = f"{self.file}:{self.offsets[rows[0]]}"
+                raise UserError(f'{place}: "{field}" {value} is ambiguous; {way_out}')
         return Values(column, faults)
 
     def _read_times(self) -> tuple[Integers, Bytes]:
-        if self._decoding.time:
-            return to_times(self.cells(self._decoding.time), self._decoding)
-        stamps = np.full(len(self), -1) if self._timestamps is None else self._timestamps
+        if field := self._columns.plan.decoding.time:
+            return self._columns.times(self._fields.find(field))
+        given = self._source.timestamps
+        stamps = np.full(len(self), -1) if given is None else self._of_rows(given)
         return np.maximum(stamps, 0), (stamps < 0) * np.uint8(Reason.MISSING)
 
     def _test(self, condition: Condition) -> Flags:
         field, test, operands = condition.field, condition.test, condition.values
+        if test == "true":
+            expression = self._fields.find(field)
+            assert isinstance(expression, Expression)
+            return self._columns.derived(expression).holds()
         if test in _COMPARISONS:
             numbers = np.asarray(self.values(field, "number").column)
             return np.asarray(_COMPARISONS[test](numbers, float(operands[0])))
@@ -161,7 +206,7 @@ class Table:
         assert isinstance(keys, Keys)
         if test == "pattern":
             return self._search(field, values, operands[0])
-        rows = among(keys, _spellings(operands)) & keys.present
+        rows = among(keys, spellings(operands)) & keys.present
         return rows | values.faults.get("missing", False) if "" in operands else rows
 
     def _search(self, field: str, values: Values, pattern: str) -> Flags:
@@ -176,10 +221,3 @@ class Table:
         if (long := values.faults.get("key_too_long")) is not None:
             rows[long] = search(self.cells(field)[np.flatnonzero(long)].keys())
         return rows
-
-
-@lru_cache(maxsize=1024)
-def _spellings(texts: tuple[str, ...]) -> tuple[str, ...]:
-    """With the ways in which spreadsheets and data frames write booleans and whole numbers."""
-    more = [case(text) for text in {"true", "false"} & {*texts} for case in (str.title, str.upper)]
-    return (*texts, *more, *(f"{text}.0" for text in texts if re.fullmatch("-?[0-9]+", text)))

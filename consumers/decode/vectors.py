@@ -1,6 +1,7 @@
 """Steps of kernels that look at a block of bytes at once."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numba
@@ -43,6 +44,23 @@ def _equal_run(_context: Any, array: Any, one: Any, other: Any) -> Any:
     return numba.int64(array, numba.int64, numba.int64), emit
 
 
+def _marks(_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = _load_block(context, builder, array, *arguments)
+
+        def bits(chars: bytes) -> Any:
+            found = [builder.icmp_signed("==", block, _VECTOR([char] * BLOCK)) for char in chars]
+            packed = builder.bitcast(reduce(builder.or_, found), ir.IntType(BLOCK))
+            return builder.zext(packed, ir.IntType(64))
+
+        masks = [bits(b'"'), bits(b"[]{}"), bits(b"\\")]
+        return context.make_tuple(builder, signature.return_type, masks)
+
+    return numba.types.UniTuple(numba.uint64, 3)(array, numba.int64), emit
+
+
 # A few vector instructions each. They read BLOCK bytes, which the caller makes sure are there.
 plain_in_block: Callable[[Bytes, int], int] = intrinsic(_plain_run)
 equal_in_blocks: Callable[[Bytes, int, int], int] = intrinsic(_equal_run)
+# A bit for each quote, for each bracket and for each backslash.
+marks_in_block: Callable[[Bytes, int], tuple[Any, Any, Any]] = intrinsic(_marks)

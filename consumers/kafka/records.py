@@ -58,6 +58,7 @@ def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Records | E
             keys=_binary(some["key"], some["key_size"]) if "keys" in parts else None,
             timestamps=_timestamps(own),
             headers=_headers(own) if "headers" in parts else None,
+            partition=partition,
         )
         yield Records(partition, messages)
 

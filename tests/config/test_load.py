@@ -59,7 +59,7 @@ def test_a_config_reads_the_same_however_it_was_saved(parse, saved):
         ("{field: u}", "kind is required"),
         ("distinct", "expected a mapping"),
         ("{kind: distinct, algorithm: hl, field: u}", 'did you mean "hll"?'),
-        ("{kind: distinct, field: [u, v]}", "the name of one field"),
+        ("{kind: stats, field: [u, v]}", "the name of one field"),
         ("{kind: distinct, field: u, precision: 40}", "at least 4 and at most"),
         ("{kind: sample, field: u, size: 0}", "at least 1"),
         ("{kind: quantiles, field: u, epsilon: .nan}", "epsilon must be a number"),

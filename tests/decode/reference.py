@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 from synopses.keys import key_text
 from tests.decode.reading import MISSING, WRONG_TYPE, Fault, Rejected
 
+ABSENT = object()
 SPACE = " \t\r\n"
 NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -34,14 +35,40 @@ def load(message, arrays=False):
 def field(root, steps, type):
     if isinstance(root, Rejected):
         return root
-    value = root
+    return converted(find(root, steps), type)
+
+
+def find(value, steps):
+    """Nested keys first, then the rest of the path as one key, then JSON in a string."""
+    dotted = ((*steps[:n], ".".join(steps[n:])) for n in reversed(range(len(steps) - 1)))
+    for spelling in (steps, *dotted):
+        if (found := walk(value, spelling)) is not ABSENT:
+            return found
+    for length in range(len(steps)):
+        inner = opened(walk(value, steps[:length]))
+        if inner is not None and (found := find(inner, steps[length:])) is not ABSENT:
+            return found
+    return ABSENT
+
+
+def walk(value, steps):
     for step in steps:
         if isinstance(value, list):
             value = {str(index): item for index, item in enumerate(value)}
-        value = value.get(step) if isinstance(value, dict) else None
+        value = value.get(step, ABSENT) if isinstance(value, dict) else ABSENT
+    return value
+
+
+def opened(value):
+    """The object or array that a string holds, if it holds one."""
+    inner = load(key_text(value).encode(), arrays=True) if isinstance(value, str) else None
+    return inner if isinstance(inner, dict | list) else None
+
+
+def converted(value, type):
     if isinstance(value, dict | list):
         return WRONG_TYPE
-    if value is None:
+    if value is None or value is ABSENT:
         return MISSING
     if isinstance(value, float) and not math.isfinite(value):
         return Fault("not_finite")

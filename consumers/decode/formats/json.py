@@ -1,13 +1,15 @@
 """JSON messages, bare or behind Schema Registry framing."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from consumers.config.paths import Steps, index_of
-from consumers.decode.cells import ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
+from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
+from consumers.decode.formats.json_lists import may_hold_json
 from consumers.decode.formats.json_scanner import OPEN_OBJECT, Tree
 from consumers.decode.formats.json_tokens import unescape
 from consumers.decode.messages import Headers
@@ -17,25 +19,73 @@ from synopses.compiled import Bytes, Integers, kernel
 
 
 class Json:
+    """`log.level` is nested, or else a key with a dot in it, or lies in a string of JSON."""
+
     def __init__(self, paths: Collection[Steps]) -> None:
-        self._tree = Tree(paths)
-        self._nodes = {path: self._tree.paths.index(path) for path in paths}
+        spellings = {path: [path, *_with_dots(path)] for path in paths}
+        self._tree = Tree([each for own in spellings.values() for each in own])
+        nodes = {path: node for node, path in enumerate(self._tree.paths)}
+        self._nodes = {path: [nodes[each] for each in own] for path, own in spellings.items()}
         self._takes_scalars = () in paths
         self._takes_arrays = any(not path or index_of(path[0]) >= 0 for path in paths)
+        self._outer = {outer: nodes[outer] for outer in outer_paths(paths)}
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
         reasons, spans, tags = self._tree.scan(values.data, values.spans, values.tags)
         roots = Cells(values.data, spans[0], tags[0])
         if not self._takes_scalars:
             _refuse_roots(roots.data, roots.spans, roots.tags, self._takes_arrays, reasons)
-        cells = {
-            path: _unescaped(Cells(values.data, spans[node], tags[node]))
-            for path, node in self._nodes.items()
-        }
-        if self._takes_scalars:  # the whole of an object or an array is its text
-            whole = cells[()]
-            cells[()] = whole.tagged(np.where(whole.tags == NESTED, TEXT, whole.tags))
+        highest = tags.max(axis=1, initial=ABSENT).tolist()
+
+        def first_found(nodes: list[int]) -> Cells:
+            found = Cells(values.data, spans[nodes[0]], tags[nodes[0]])
+            for node in filter(highest.__getitem__, nodes[1:]):
+                other = Cells(values.data, spans[node], tags[node])
+                found = found.overlaid(found.tags == ABSENT, other)
+            return _unescaped(found)
+
+        texts = {path: [node] for path, node in self._outer.items() if highest[node] >= TEXT}
+        cells = {path: first_found(nodes) for path, nodes in (texts | self._nodes).items()}
+        if texts:
+            cells = through_strings(cells, self._nodes)
         return Parsed(reasons, cells, lambda: _names(roots, reasons))
+
+
+@lru_cache(maxsize=256)
+def json_reader(paths: frozenset[Steps]) -> Json:
+    """For values of any type."""
+    return Json({(), *paths})
+
+
+def embedded(texts: Cells, paths: Collection[Steps]) -> dict[Steps, Cells]:
+    """The fields of those texts that are a JSON object or array."""
+    candidates = may_hold_json(texts)
+    if not paths or not candidates.any():
+        return dict.fromkeys(paths, Cells.absent(len(texts)))
+    parsed = json_reader(frozenset(paths)).parse(texts.tagged(candidates * TEXT), None)
+    valid = parsed.reasons == 0
+    return {path: parsed.cells[path].tagged(parsed.cells[path].tags * valid) for path in paths}
+
+
+def outer_paths(paths: Collection[Steps]) -> set[Steps]:
+    """Where a string may stand in the way of these paths."""
+    return {path[:length] for path in paths for length in range(len(path))}
+
+
+def through_strings(cells: Mapping[Steps, Cells], paths: Collection[Steps]) -> dict[Steps, Cells]:
+    """The cells of `paths`, each followed on into the JSON of any text that `cells` has for a
+    start of it."""
+    found = {path: cells[path] for path in paths}
+    for outer in sorted(outer_paths(paths) & cells.keys()):
+        inner = [path[len(outer) :] for path in paths if path[: len(outer)] == outer != path]
+        for rest, new in embedded(cells[outer], inner).items():
+            old = found[outer + rest]
+            found[outer + rest] = old.overlaid((old.tags == ABSENT) & (new.tags != ABSENT), new)
+    return found
+
+
+def _with_dots(path: Steps) -> list[Steps]:
+    return [(*path[:start], ".".join(path[start:])) for start in reversed(range(len(path) - 1))]
 
 
 def _names(roots: Cells, reasons: Bytes) -> list[Steps]:

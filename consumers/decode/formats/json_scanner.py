@@ -1,5 +1,6 @@
 """One pass over JSON messages that checks all of each and notes where the wanted fields lie."""
 
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -46,12 +47,11 @@ class Tree:
     def __init__(self, paths: Collection[Steps]) -> None:
         self.paths = sorted({path[:n] for path in paths for n in range(len(path) + 1)} | {()})
         self.nodes = np.empty((len(self.paths), 4), np.int64)
+        sizes = Counter(path[:n] for path in self.paths for n in range(len(path) + 1))
         names = b""
         for node, path in enumerate(self.paths):
             name = path[-1].encode() if path else b""
-            index = index_of(name.decode())
-            size = sum(other[: len(path)] == path for other in self.paths)
-            self.nodes[node] = len(names), len(name), index, node + size
+            self.nodes[node] = len(names), len(name), index_of(name.decode()), node + sizes[path]
             names += name
         self.names = read_only(names)
 

@@ -1,0 +1,20 @@
+"""The types that a synopsis reads a field as."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from consumers.decode.cells import Cells
+from consumers.decode.keys import to_keys
+from consumers.decode.numbers import to_integers, to_numbers, to_weights
+from synopses.columns import Column
+from synopses.compiled import Bytes
+
+ValueType = Literal["key", "number", "weight", "integer"]
+Converted = tuple[Column, Bytes]  # with why each unusable row is
+
+CONVERSIONS: dict[ValueType, Callable[[Cells], Converted]] = {
+    "key": to_keys,
+    "number": to_numbers,
+    "weight": to_weights,
+    "integer": to_integers,
+}

@@ -1,0 +1,70 @@
+"""What an expression gave, as cells, keys and numbers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from consumers.config.sql import Result
+from consumers.decode.arrow import to_cells
+from consumers.decode.cells import NUMBER, TEXT, TIME, Cells
+from consumers.decode.conversions import CONVERSIONS, Converted, ValueType
+from consumers.decode.numbers import as_weights
+from consumers.decode.reasons import Reason
+from synopses.compiled import Bytes, Flags, Floats, Integers
+
+_TAGS = {Result.TEXT: TEXT, Result.DECIMAL: NUMBER, Result.TIME: TIME}
+_EXACT_DOUBLES = 2.0**53
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Row i is `values[index[i]]`, or without an index `values[i]`. A row that failed is null."""
+
+    values: Any
+    result: Result
+    index: Integers | None
+    failures: Bytes
+
+    def cells(self) -> Cells:
+        return self._cells if self.index is None else self._cells[self.index]
+
+    def holds(self) -> Flags:
+        flags: Flags = self.values.fill_null(False).to_numpy(zero_copy_only=False)
+        return flags if self.index is None else flags[self.index]
+
+    def converted(self, type: ValueType) -> Converted:
+        """As `CONVERSIONS` would have it from the cells, but numbers are not spelled out first."""
+        if self.result in (Result.DOUBLE, Result.INTEGER) and type in ("number", "weight"):
+            numbers = self._numbers()
+            column, reasons = numbers if type == "number" else as_weights(*numbers)
+            return (column, reasons) if self.index is None else self._spread((column, reasons))
+        cells = self._cells
+        if self.result is Result.DOUBLE:  # such a key has lost digits, and stands for many
+            rounded = np.abs(self._numbers()[0]) >= _EXACT_DOUBLES
+            values, reasons = CONVERSIONS[type](cells.tagged(cells.tags * ~rounded))
+            reasons[rounded] = Reason.OUT_OF_RANGE
+            return self._spread((values, reasons))
+        return self._spread(CONVERSIONS[type](cells))
+
+    @cached_property
+    def _cells(self) -> Cells:
+        if self.result in _TAGS:
+            return Cells.of_arrow(self.values.cast(pa.large_string()), _TAGS[self.result])
+        return to_cells(self.values)
+
+    def _numbers(self) -> tuple[Floats, Bytes]:
+        numbers = self.values.to_numpy(zero_copy_only=False).astype(np.float64)
+        reasons = np.zeros(len(numbers), np.uint8)
+        if not (finite := np.isfinite(numbers)).all():
+            numbers[~finite], reasons[~finite] = np.nan, Reason.NOT_FINITE
+            reasons[self.values.is_null().to_numpy(zero_copy_only=False)] = Reason.MISSING
+        return numbers, reasons
+
+    def _spread(self, converted: Converted) -> Converted:
+        if self.index is None:
+            return converted
+        column, reasons = converted
+        return column[self.index], reasons[self.index]
