@@ -14,7 +14,8 @@ __all__ = ["Program", "Reading", "Result", "compile_expression"]
 def compile_expression(text: str, wanted: Reading | None = None) -> Program:
     """`wanted` says how to read a field that stands alone. Raises ValueError with the cause.
 
-    >>> [(path, reading.name) for path, reading in compile_expression("a.b > 5 OR len(c) > 5").inputs]
+    >>> program = compile_expression("a.b > 5 OR len(c) > 5")
+    >>> [(path, reading.name) for path, reading in program.inputs]
     [('a.b', 'NUMBER'), ('c', 'TEXT')]
     """
     from consumers.config.sql.compiler import build_program
