@@ -3,12 +3,15 @@
 import statistics
 import subprocess
 import time
+from collections import Counter
 
 from benchmarks import workloads
 from benchmarks.arena import CHECKPOINT_SECONDS
 from benchmarks.environments import environment
 from benchmarks.race import drain
 from benchmarks.results import Result
+
+_IDLE_INTERVALS = 3
 
 
 def checkpoints(arena, workload, run):
@@ -17,9 +20,13 @@ def checkpoints(arena, workload, run):
     short = workloads.standard(workload.feed.events // 5)
     with arena.pipeline(short) as pipeline:
         drain(pipeline, short.feed.events)
-        before = _changes(arena.redis)
-        time.sleep(2.5 * CHECKPOINT_SECONDS)
-        yield Result("Redis writes while idle", _changes(arena.redis) - before, "at most", 0, "")
+        time.sleep(2 * CHECKPOINT_SECONDS)  # for its last save
+        before = _calls(arena.redis)
+        time.sleep(_IDLE_INTERVALS * CHECKPOINT_SECONDS)
+        calls = _calls(arena.redis) - before
+        yield Result("checkpoints written while idle", calls["eval"], "at most", 0, "")
+        heartbeats = calls["hset"] / _IDLE_INTERVALS
+        yield Result("heartbeats an interval, for all partitions", heartbeats, "at most", 1, "")
 
 
 def start(arena, workload, run):
@@ -30,8 +37,9 @@ def start(arena, workload, run):
     yield Result("--help", statistics.median(_time(command) for _ in range(7)), "under", 0.3, " s")
 
 
-def _changes(redis):
-    return redis.client.info("persistence")["rdb_changes_since_last_save"]
+def _calls(redis):
+    stats = redis.client.info("commandstats")
+    return Counter({name.removeprefix("cmdstat_"): each["calls"] for name, each in stats.items()})
 
 
 def _time(command):

@@ -28,7 +28,12 @@ _CONSUMER = {
     "queued.max.messages.kbytes": "16384",
     "fetch.max.bytes": "4194304",
     "enable.auto.offset.store": "false",
+    "check.crcs": "true",  # or a damaged batch would be counted as whatever it now says
 }
+_IGNORED = (
+    "group.id",
+    "statistics.interval.ms",  # nothing reads the reports, and an idle client would keep them all
+)
 _SESSION_MS = 10_000
 _PRODUCER = {
     "enable.idempotence": "true",
@@ -75,7 +80,7 @@ def common_properties(config: Config) -> dict[str, Any]:
         # librdkafka would read "5m" as 5.
         if key.endswith(".ms") and not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", value):
             raise UserError(f'kafka: {key} takes a number of milliseconds, not "{value}"')
-    return _COMMON | {key: value for key, value in config.kafka.items() if key != "group.id"}
+    return _COMMON | {key: value for key, value in config.kafka.items() if key not in _IGNORED}
 
 
 def consumer_properties(config: Config, group: str) -> dict[str, Any]:

@@ -20,6 +20,11 @@ _COMMIT_MARK = "synopses.first_offset"
 _NO_USE_RETRYING = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
+class ForbiddenError(UnavailableError):
+    def __init__(self, topic: str) -> None:
+        super().__init__(f'Kafka does not allow us to read the topic "{topic}"')
+
+
 class Cluster:
     """Has connections of its own, so that no question waits behind a fetch.
 
@@ -37,6 +42,7 @@ class Cluster:
         self._group = group
         self._error: KafkaError | None = None
         self._has_topic_ids = False
+        self.brokers: list[int] = []  # as of the latest `topics`
         properties = clients.common_properties(config) | {"error_cb": self._note, "log_level": 0}
         self.admin = clients.create(AdminClient, properties)
         properties = clients.consumer_properties(config, group) | {"log_level": 0}
@@ -83,18 +89,26 @@ class Cluster:
             address = self._config.kafka["bootstrap.servers"]
             raise UnavailableError(f"cannot reach Kafka at {address}: {cause}") from None
         self.admin.poll(0)
-        self._error = None
+        self._error, self.brokers = None, list(replies[0].brokers) or self.brokers
         # librdkafka's built-in broker names no controller, and lets `describe_topics` time out.
         self._has_topic_ids |= replies[0].controller_id in replies[0].brokers
         found = {name: topic for reply in replies for name, topic in reply.topics.items()}
         for name, topic in found.items():
             if topic.error and topic.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                raise UnavailableError(f'Kafka does not allow us to read the topic "{name}"')
+                raise ForbiddenError(name)
         return {
             name: len(topic.partitions)
             for name, topic in found.items()
             if topic.partitions and self._config.stream_of(name)
         }
+
+    def is_deleted(self, topic: str) -> bool:
+        """Asks by name, since a full listing also leaves out the topics that we may not see."""
+        with clients.explained(f'look up the topic "{topic}"'):
+            error = self.admin.list_topics(topic, timeout=TIMEOUT).topics[topic].error
+        if error and error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise ForbiddenError(topic)
+        return bool(error and error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART)
 
     def topic_id(self, topic: str) -> str | None:
         """None if it is not known. A topic that is deleted and made anew has another."""
@@ -111,7 +125,7 @@ class Cluster:
         return str(found) if is_real else None
 
     def offsets(self, partition: Partition) -> range:
-        """The offsets that Kafka holds."""
+        """The offsets that Kafka holds, by one reply, which a replaced leader may have given."""
         with clients.explained(f"look up the offsets of {partition}"):
             ends = self._probe.get_watermark_offsets(TopicPartition(*partition), timeout=TIMEOUT)
         with suppress(KafkaException):

@@ -1,15 +1,15 @@
 """Reads partitions from the offsets that their states name."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
-import numpy as np
 from confluent_kafka import KafkaError
 
 from consumers.config import Config
 from consumers.kafka import clients
 from consumers.kafka.raw_consumer import RawConsumer
-from consumers.kafka.records import Records
+from consumers.kafka.records import Event, Records
 from consumers.logs import log
 from consumers.state.checkpoint import Partition
 
@@ -20,16 +20,26 @@ _UNREADABLE = (
     KafkaError._BAD_MSG,
     KafkaError._BAD_COMPRESSION,
     KafkaError._NOT_IMPLEMENTED,
+    KafkaError.INVALID_MSG,
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
 )
+# librdkafka tells where two logs part only in the text of its error.
+_DIVERGENCE = re.compile(r"truncation detected at .*?broker end offset is ([0-9]+)")
+_BAD_OFFSETS = "a batch has offsets that cannot be its own"
 
 
 @dataclass(frozen=True)
 class Poll:
-    records: list[Records]
-    ends: dict[Partition, int]  # reached after the runs
-    out_of_range: set[Partition]  # stopped after the runs: Kafka does not hold their next offset
-    unreadable: dict[Partition, str]  # to be stopped after the runs, and why
+    """What befell each partition after its `records`.
+
+    `out_of_range` have stopped, as the log does not go on from their offset. With each comes the
+    offset from which the leader's log differs from the one that was read, if it said so.
+    """
+
+    records: list[Records] = field(default_factory=list)
+    ends: dict[Partition, int] = field(default_factory=dict)
+    out_of_range: dict[Partition, int | None] = field(default_factory=dict)
+    unreadable: dict[Partition, str] = field(default_factory=dict)  # to be stopped, and why
 
 
 class Fetcher:
@@ -46,19 +56,26 @@ class Fetcher:
         self._consumer = RawConsumer(self._properties)
         self._parts = parts
         self._topic_ids: dict[str, str | None] = {}
+        self._misnumbered: dict[Partition, int] = {}  # where offsets were seen to go back
         self.started: dict[Partition, int] = {}  # with the least offset to deliver next
+        self.idle_seconds = 0.0  # spent waiting, with no partition's messages in the way
 
-    def start(self, partition: Partition, offset: int, topic_id: str | None) -> None:
-        """Raises UnavailableError. If the topic was made anew, stops all other partitions."""
+    def start(
+        self,
+        partition: Partition,
+        offset: int,
+        topic_id: str | None,
+        leader_epoch: int | None = None,
+    ) -> None:
+        """`leader_epoch` is that of the message before. Raises UnavailableError."""
         if self._topic_ids.get(partition.topic, topic_id) != topic_id:
-            # The client keeps the old topic's leader epochs, and the new one would refuse them.
-            self._consumer.close()
-            self._consumer = RawConsumer(self._properties)
-            self._topic_ids, self.started = {}, {}
+            self.reconnect()  # the client keeps the old topic's epochs, which the new one refuses
         self._topic_ids[partition.topic] = topic_id
         self.stop(partition)
         self._consumer.assign(partition, offset)
         self.started[partition] = offset
+        if leader_epoch is not None and offset:
+            self._consumer.seek(partition, offset, leader_epoch)
 
     def stop(self, partition: Partition) -> None:
         """What was fetched ahead is thrown away."""
@@ -66,33 +83,56 @@ class Fetcher:
             del self.started[partition]
             self._consumer.unassign(partition)
 
+    def reconnect(self) -> None:
+        """Forgets all that it has heard of the cluster, and stops every partition."""
+        self._consumer.close()
+        self._consumer = RawConsumer(self._properties)
+        self._topic_ids, self.started = {}, {}
+
     def poll(self) -> Poll:
-        poll = Poll([], {}, set(), {})
+        poll = Poll()
         for each in self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS, self._parts):
             if each.partition in poll.unreadable:
                 continue
-            if isinstance(each, Records):
-                poll.records.extend(self._without_repeats(each))
-            elif each.error.code() in _UNREADABLE and each.partition in self.started:
-                poll.unreadable[each.partition] = each.error.str()
-            elif each.error.code() == KafkaError._PARTITION_EOF:
-                poll.ends[each.partition] = each.offset
-            elif each.error.code() == KafkaError._AUTO_OFFSET_RESET:
-                log.warning("%s: %s", each.partition, each.error.str())
-                poll.out_of_range.add(each.partition)
+            if isinstance(each, Event):
+                self._note(each, poll)
+            elif self._is_in_order(each):
+                self.started[each.partition] = int(each.messages.offsets[-1]) + 1
+                poll.records.append(each)
             else:
-                clients.report(each.error)
+                poll.unreadable[each.partition] = _BAD_OFFSETS
+        if sum(len(each.messages) for each in poll.records) < _MESSAGES_A_POLL:
+            self.idle_seconds += _POLL_SECONDS
         return poll
 
-    def _without_repeats(self, run: Records) -> Iterator[Records]:
-        """The client goes back when it finds that a new leader's log is shorter."""
-        messages, offsets, least = run.messages, run.messages.offsets, self.started[run.partition]
+    def _is_in_order(self, records: Records) -> bool:
+        """A batch's CRC leaves out its first offset."""
+        partition, offsets = records.partition, records.messages.offsets
+        least = self.started[partition]
         if offsets[0] < least or (offsets[1:] <= offsets[:-1]).any():
-            before = np.maximum.accumulate(np.concatenate([[least - 1], offsets[:-1]]))
-            messages = messages[np.flatnonzero(offsets > before)]
-        if len(messages):
-            self.started[run.partition] = int(messages.offsets[-1]) + 1
-            yield Records(run.partition, messages)
+            self._misnumbered[partition] = least
+            return False
+        if offsets[0] > least == self._misnumbered.get(partition):  # the broker passed over it
+            return False
+        return not 0 <= self.end_offset(partition) <= offsets[-1]
+
+    def _note(self, event: Event, poll: Poll) -> None:
+        partition, code, text = event.partition, event.error.code(), event.error.str()
+        if code in _UNREADABLE and partition in self.started:
+            poll.unreadable[partition] = text
+        elif code == KafkaError._PARTITION_EOF:
+            poll.ends[partition] = event.offset
+        elif code == KafkaError._AUTO_OFFSET_RESET:
+            log.warning("%s: %s", partition, text)
+            divergence = _DIVERGENCE.search(text)
+            poll.out_of_range[partition] = int(divergence[1]) if divergence else None
+        elif code != KafkaError.GROUP_AUTHORIZATION_FAILED:  # it looks for a group, but needs none
+            clients.report(event.error)
+
+    def leader_epoch(self, partition: Partition, end: int) -> int | None:
+        """That of the transaction marker before an end that was just reached, if there is one."""
+        offset, epoch = self._consumer.position(partition)
+        return epoch if offset == end else None
 
     def end_offset(self, partition: Partition) -> int:
         """As of the last fetch; negative before the first."""

@@ -1,4 +1,4 @@
-"""Copies librdkafka's messages into runs of one partition, with no Python object a message."""
+"""Copies librdkafka's messages into columns, with no Python object a message."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from confluent_kafka import KafkaError
 from consumers.decode import Messages
 from consumers.decode.messages import Headers
 from consumers.kafka import librdkafka as rd
+from consumers.kafka.raw_client import epoch_or_none
 from consumers.state.checkpoint import Partition
 from synopses.compiled import Bytes, Integers, kernel
 from synopses.keys import key_text
@@ -21,6 +22,7 @@ from synopses.keys import key_text
 class Records:
     partition: Partition
     messages: Messages
+    leader_epoch: int | None  # of the last
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Records | E
             headers=_headers(own) if "headers" in parts else None,
             partition=partition,
         )
-        yield Records(partition, messages)
+        yield Records(partition, messages, epoch_or_none(rd.message_leader_epoch(int(own[-1]))))
 
 
 def _binary(addresses: Integers, sizes: Integers) -> Any:

@@ -7,7 +7,7 @@ from consumers.config import Config
 from consumers.errors import UnavailableError
 from consumers.health import Health
 from consumers.kafka import clients
-from consumers.kafka.cluster import Cluster
+from consumers.kafka.cluster import Cluster, ForbiddenError
 from consumers.logs import Throttle, log
 
 _TICK = 1.0  # seconds
@@ -23,9 +23,19 @@ class TopicMonitor:
         self._health = health
         self._throttle = Throttle(60)
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="watch", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="topics", daemon=True)
         self.topics: dict[str, int] = {}  # with their numbers of partitions
         self.topic_ids: dict[str, str | None] = {}
+        self.deleted: set[str] = set()  # of those that the config names or `expect` was given
+        self._named = {topic for stream in config.streams for topic in stream.topics}
+        self._expected: set[str] = set()
+
+    def connect(self, stop: threading.Event) -> None:
+        self.topics = self._cluster.connect(stop)
+
+    def expect(self, topics: set[str]) -> None:
+        """Has it find out what became of those that Kafka does not list."""
+        self._expected = topics
 
     def __enter__(self) -> None:
         self._thread.start()
@@ -46,7 +56,8 @@ class TopicMonitor:
                 log.critical("%s; exiting, so that it can be restarted", self._health.stall())
                 os._exit(1)
             waited += _TICK
-            if waited >= interval or self._health.troubles() or not self.topics:
+            unexplained = self._expected - self.topics.keys() - self.deleted
+            if waited >= interval or self._health.troubles() or unexplained or not self.topics:
                 waited = 0
                 self._refresh()
 
@@ -58,11 +69,24 @@ class TopicMonitor:
                 for topic in self.topics
                 if not self._stop.is_set()
             }
+            self._explain_unlisted()
             self._health.report("kafka", None)
             self._warn_of_absent_topics()
         except UnavailableError as error:
             self._health.report("kafka", str(error))
             self._throttle.warn("kafka", str(error))
+
+    def _explain_unlisted(self) -> None:
+        deleted, refusal = set(), None
+        for topic in sorted((self._named | self._expected) - self.topics.keys()):
+            try:
+                if not self._stop.is_set() and self._cluster.is_deleted(topic):
+                    deleted.add(topic)
+            except ForbiddenError as error:
+                refusal = error
+        self.deleted = deleted
+        if refusal:
+            raise refusal
 
     def _warn_of_absent_topics(self) -> None:
         for stream in self._config.streams:

@@ -8,12 +8,14 @@ from consumers import clock
 from consumers.config import Config, StreamConfig
 from consumers.errors import UnavailableError, UserError
 from consumers.kafka.cluster import Cluster
+from consumers.kafka.leaders import Leaders
 from consumers.logs import log
 from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.store.status import orphaned_tracks
 from consumers.store.store import EndOffsets, Store
+from consumers.worker.log_check import LogCheck, OutOfRange
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Restorer:
     config: Config
     store: Store
     cluster: Cluster
+    leaders: Leaders
 
     def starts(self, stream: StreamConfig) -> EndOffsets:
         """Where `start: latest` puts each partition. One that came later is read from its start."""
@@ -42,8 +45,13 @@ class Restorer:
                 starts |= self.store.starts(source, ends)
         return starts
 
-    def claim(self, stream: StreamConfig, partition: Partition) -> tuple[Lease, PartitionState]:
-        """Raises RefusedError, UnavailableError, or UserError at a gap that must stop the work."""
+    def restore(
+        self, stream: StreamConfig, partition: Partition, reply: OutOfRange | None
+    ) -> tuple[Lease, PartitionState]:
+        """Claims and loads a partition. `reply` is as in `LogCheck.follow`.
+
+        Raises RefusedError, UnavailableError, or UserError at a gap that must stop the work.
+        """
         # First, so that a worker which is cut off from Kafka takes nothing from its successor.
         topic_id = self.cluster.topic_id(partition.topic)
         lease = Lease(self.store, partition)
@@ -52,7 +60,11 @@ class Restorer:
             raise UnavailableError(f'the topic "{partition.topic}" is being made anew')
 
         stored = lease.stored or self._first(stream, partition, held, lease.damage)
-        head = _follow_log(partition, _mend(partition, stored), topic_id, held)
+        head = self._with_heartbeat(partition, _mend(partition, stored))
+        check = LogCheck(self.config, self.store.group, self.leaders, partition, topic_id, held)
+        head = check.follow(head, reply)
+        if head.next_offset < held.start:
+            head.leader_epoch = None
         state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
         if size := head.gap - stored.head.gap + max(held.start - state.resume_offset, 0):
             gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
@@ -66,6 +78,13 @@ class Restorer:
                 "%s: keeping state that is not in use (%s); %s", partition, orphans, way_out
             )
         return lease, state
+
+    def _with_heartbeat(self, partition: Partition, head: Head) -> Head:
+        """An idle partition's `through` has moved on without a checkpoint."""
+        last = self.store.progress([partition]).get(partition) if head.through else None
+        if last and last.generation == head.generation and last.next_offset <= head.next_offset:
+            return replace(head, through=max(last.through, head.through or 0))
+        return head
 
     def _first(
         self, stream: StreamConfig, partition: Partition, held: range, damage: str | None
@@ -100,37 +119,3 @@ def _mend(partition: Partition, stored: Checkpoint) -> Head:
         )
         head = replace(head, tracks=head.tracks | {track_id: anew}, lost_at=clock.now())
     return head
-
-
-def _follow_log(partition: Partition, head: Head, topic_id: str | None, held: range) -> Head:
-    """Keeps all that was counted, and moves the offsets if the log is no longer the same."""
-    ids_known = bool(head.topic_id and topic_id)
-    beyond_end = head.next_offset > held.stop
-    if head.topic_id != topic_id if ids_known else beyond_end:
-        log.warning("%s: the topic was deleted and made anew; reading it from its start", partition)
-        end = max(head.end_offset, head.next_offset)
-        tracks = {
-            key: replace(_with_gap(track, end - track.next_offset), first_offset=0, next_offset=0)
-            for key, track in head.tracks.items()
-        }
-        gap, recreated = head.gap + end - head.next_offset, head.recreated + 1
-        head = replace(
-            head, first_offset=0, next_offset=0, tracks=tracks, gap=gap, recreated=recreated
-        )
-    elif beyond_end:
-        log.warning(
-            "%s: the log was cut back from %d to %d", partition, head.next_offset, held.stop
-        )
-        tracks = {
-            key: replace(
-                track, next_offset=min(track.next_offset, held.stop), gap_until=clock.now()
-            )
-            for key, track in head.tracks.items()
-        }
-        head = replace(head, next_offset=held.stop, tracks=tracks)
-    head = replace(head, end_offset=held.stop, lost_until=min(head.lost_until, held.stop))
-    return replace(head, topic_id=topic_id or head.topic_id)
-
-
-def _with_gap(track: TrackHead, size: int) -> TrackHead:
-    return replace(track, gap=track.gap + size, gap_until=clock.now()) if size else track

@@ -8,6 +8,7 @@ from consumers import clock
 from consumers.answers.answerer import Answerer
 from consumers.config import load
 from consumers.config.questions import select
+from consumers.state.checkpoint import Partition
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 from tests.services import find_answer, wait_until
@@ -112,3 +113,16 @@ class Flow:
         if not kind:
             wait_until(lambda: self._producer.flush(0.01) == 0, PATIENCE, what="Kafka to take all")
             assert not self._failures
+
+
+def stored_through(pipeline, topic, number=0):
+    """What a partition's checkpoint or heartbeat says that it has been read through, or 0."""
+    partition = Partition(topic, number)
+    with Store(load(pipeline.path)) as store:
+        heartbeat, head = store.progress([partition]).get(partition), store.head(partition)
+    return max(heartbeat.through if heartbeat else 0, head.through or 0 if head else 0)
+
+
+def wait_until_current(pipeline, topic, number=0):
+    now = clock.now()
+    wait_until(lambda: stored_through(pipeline, topic, number) >= now, PATIENCE, every=0.1)

@@ -1,8 +1,10 @@
 """Brokers that go away, and logs with holes in them."""
 
 import pytest
+from confluent_kafka import Producer
 
 from consumers.config import load
+from consumers.kafka import clients
 from consumers.kafka.fetcher import Fetcher
 from consumers.state.checkpoint import Partition
 from tests.faults.numbered import (
@@ -18,7 +20,7 @@ from tests.faults.numbered import (
     wait_for_exactly,
     wait_for_progress,
 )
-from tests.services import Redis, find_answer, free_port, unique_name, wait_until
+from tests.services import find_answer, free_port, unique_name, wait_until
 
 
 def test_a_broker_restart_loses_nothing_and_a_worker_can_stop_meanwhile(real_kafka, make_pipeline):
@@ -170,22 +172,13 @@ def test_retention_that_overtakes_a_running_worker_stops_it_or_is_reported(
     assert counted(answers(stopping)) == (100, sum(range(100)))
 
 
-def test_an_idle_partition_writes_nothing_to_redis(real_kafka, make_pipeline):
-    topic = real_kafka.create_topic()
-    real_kafka.produce(topic, events(3))  # one partition stays empty
-    with Redis() as redis:
-        pipeline = make_pipeline(redis_url=redis.url)
-        windowed = {"sum": {"kind": "stats", "field": "n", "windows": ["120ms", "all"]}}
-        pipeline.configure(stream(topic, synopses=windowed), checkpoint_every="20ms").worker()
-        wait_for_exactly(pipeline, range(3))
-        wait_until(lambda: "problems" not in answers(pipeline), PATIENCE)
-
-        def reads():
-            return redis.client.info("commandstats")["cmdstat_hmget"]["calls"]
-
-        writes, enough = redis.client.info()["rdb_changes_since_last_save"], reads() + 40
-        wait_until(lambda: reads() > enough, PATIENCE)
-        assert redis.client.info()["rdb_changes_since_last_save"] == writes
+def test_statistics_that_nobody_reads_do_not_pile_up(kafka, pipeline):
+    every = {"statistics.interval.ms": 1}
+    config = load(pipeline.configure(stream("any"), kafka=every).path)
+    ours = clients.create(Producer, clients.common_properties(config))
+    plain = Producer(kafka.settings | every)
+    wait_until(lambda: len(plain) > 200)
+    assert len(ours) < 10  # a few lines of log
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,127 @@
+"""Whether Kafka's log is still the one that a checkpoint was read from, and what to do if not.
+
+In doubt it goes on and tells of a loss, since a message that counted twice would break even the
+lower bounds.
+"""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from consumers.config import Config
+from consumers.decode import Messages
+from consumers.errors import UnavailableError, UserError
+from consumers.kafka.leaders import Leaders, LogEnd
+from consumers.kafka.replay import replay
+from consumers.logs import log
+from consumers.state.checkpoint import Head, Partition
+from consumers.state.log_changes import restart, rewind
+
+Landmark = tuple[int, int]  # a message's offset and checksum
+
+_PATIENCE = 5  # seconds, for reading one message
+
+
+def landmark(messages: Messages, row: int) -> Landmark:
+    time = 0 if messages.timestamps is None else int(messages.timestamps[row])
+    value = messages.values[row].as_py() or b""
+    return int(messages.offsets[row]), zlib.crc32(value, zlib.crc32(b"%d" % time))
+
+
+@dataclass(frozen=True)
+class OutOfRange:
+    """A leader's reply that its log does not go on from `offset`."""
+
+    generation: int
+    offset: int
+    diverges_at: int | None
+
+
+@dataclass(frozen=True)
+class LogCheck:
+    """Changes no offset without a leader that its replicas confirm. Raises UnavailableError."""
+
+    config: Config
+    group: str
+    leaders: Leaders
+    partition: Partition
+    topic_id: str | None
+    held: range  # by one reply, which may be stale
+
+    def follow(self, head: Head, reply: OutOfRange | None) -> Head:
+        """`reply` is one that came twice, for two fetches."""
+        if head.topic_id and self.topic_id and head.topic_id != self.topic_id:
+            head = self._follow_other_id(head)
+        elif not (head.topic_id and self.topic_id) and self._is_new_topic_without_id(head):
+            head = self._restart(head)
+        elif reply and reply.generation == head.generation and reply.offset <= head.next_offset:
+            head = self._follow_truncation(head, reply.diverges_at)
+        return replace(head, topic_id=self.topic_id or head.topic_id, end_offset=self.held.stop)
+
+    @cached_property
+    def _end(self) -> LogEnd:
+        end = self.leaders.end(self.partition)
+        if not end.is_of(self.topic_id):
+            raise UnavailableError(f'the brokers disagree on the topic "{self.partition.topic}"')
+        return end
+
+    def _follow_other_id(self, head: Head) -> Head:
+        """A topic that was made anew, or a mirror that keeps the offsets."""
+        end = self._end.offset
+        last = self._holds(head.landmarks[-1]) if head.landmarks else False
+        if not last and (not head.landmarks or self._lacks_first(head)):
+            return self._restart(head)
+        if end < head.next_offset:
+            raise UnavailableError(
+                f"its topic seems to be a mirror that has reached only offset {end:,} of the "
+                f"{head.next_offset:,} that were read; wait for it, or run `synopses reset`"
+            )
+        if last or head.landmarks[-1][0] < self.held.start:
+            log.warning("%s: the topic is now a mirror of the one that was read", self.partition)
+            return replace(head, leader_epoch=None)  # a mirror has epochs of its own
+        log.warning("%s: the topic is now a mirror that lacks messages", self.partition)
+        return rewind(head, head.next_offset)
+
+    def _is_new_topic_without_id(self, head: Head) -> bool:
+        if not head.landmarks or self._holds(head.landmarks[-1]) or not self._lacks_first(head):
+            return False
+        # A log is cut only by a new leader, and the cut may have taken all that was read.
+        has_new_leader = (self._end.leader_epoch or 0) > (head.leader_epoch or 0)
+        return not (has_new_leader and head.landmarks[0][0] > 0)
+
+    def _lacks_first(self, head: Head) -> bool:
+        first = head.landmarks[0]
+        return self._holds(first) is False or first[0] >= self._end.offset
+
+    def _follow_truncation(self, head: Head, diverges_at: int | None) -> Head:
+        end = self._end
+        offset = end.offset if diverges_at is None else diverges_at
+        if offset < head.next_offset:
+            log.warning(
+                "%s: the log was cut back from %d to %d", self.partition, head.next_offset, offset
+            )
+            return replace(rewind(head, offset), lost_until=min(head.lost_until, offset))
+        if end.leader_epoch is not None and end.leader_epoch < (head.leader_epoch or 0):
+            log.warning("%s: the leader epochs have gone back", self.partition)
+            is_same = head.landmarks and self._holds(head.landmarks[-1])
+            return replace(head, leader_epoch=None) if is_same else rewind(head, head.next_offset)
+        return head
+
+    def _restart(self, head: Head) -> Head:
+        log.warning(
+            "%s: the topic was deleted and made anew; reading it from its start", self.partition
+        )
+        return replace(restart(head), lost_until=0)
+
+    def _holds(self, mark: Landmark) -> bool | None:
+        """None if the log has no message at that offset."""
+        offsets = range(mark[0], mark[0] + 1)
+        if mark[0] not in self.held:
+            return None
+        try:
+            found = list(replay(self.config, self.group, self.partition, offsets, (), _PATIENCE))
+        except UserError as error:
+            raise UnavailableError(str(error)) from None
+        return landmark(found[0], 0) == mark if found else None

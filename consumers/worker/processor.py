@@ -1,0 +1,61 @@
+"""From a partition's messages to its state: buffer, decode, forward, update."""
+
+from consumers import clock
+from consumers.config import StreamConfig
+from consumers.decode import Decoder, Messages
+from consumers.state.faults import FaultLog
+from consumers.state.partition import PartitionState
+from consumers.worker.log_check import landmark
+from consumers.worker.metrics import Metrics
+from consumers.worker.outbox import Outbox
+
+_FEWEST_ROWS = 8000
+_ROWS_A_SYNOPSIS = 100
+
+
+class MessageBuffer:
+    """Messages wait here until they are `enough` to outweigh the cost of calling each synopsis."""
+
+    def __init__(self) -> None:
+        self.enough = _FEWEST_ROWS
+        self.rows = self.bytes = 0
+        self._parts: list[Messages] = []
+
+    def add(self, messages: Messages) -> None:
+        self._parts.append(messages)
+        self.rows += len(messages)
+        self.bytes += messages.values.get_total_buffer_size()
+
+    def take(self) -> list[Messages]:
+        parts, self._parts, self.rows, self.bytes = self._parts, [], 0, 0
+        return parts
+
+
+class StreamProcessor:
+    """Shared by the partitions of one stream."""
+
+    def __init__(self, stream: StreamConfig, outbox: Outbox, metrics: Metrics) -> None:
+        self.stream = stream
+        self.decoder = Decoder(stream.keys, stream.paths, stream.timed)
+        self.faults = FaultLog(stream)
+        self._outbox = outbox
+        self._metrics = metrics
+
+    def process(self, state: PartitionState, buffer: MessageBuffer) -> None:
+        """Empties the buffer. Raises UnavailableError, before the state has changed."""
+        messages, head, metrics = Messages.join(buffer.take()), state.head, self._metrics
+        batch = state.batch(self.decoder.decode(messages), clock.now())
+        fresh = batch.since(head.next_offset)
+        self._outbox.send(self.stream, state.partition, fresh, messages)
+        if messages.offsets[-1] >= head.next_offset:
+            first = head.landmarks[0] if head.landmarks else landmark(messages, 0)
+            head.landmarks = first, landmark(messages, len(messages) - 1)
+        state.update(batch)
+
+        self.faults.note(fresh, "topic {}, partition {}, offset".format(*state.partition))
+        for reason, rows in batch.table.rejected.items():
+            metrics.rejected(reason).inc(len(rows))
+        metrics.messages().inc(len(messages))
+        metrics.last_message().set_to_current_time()
+        cells = sum(track.cells for track in state.tracks)
+        buffer.enough = max(_FEWEST_ROWS, _ROWS_A_SYNOPSIS * cells)
