@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from synopses.backlog import most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.compiled import Hashes
 from synopses.keys import Keys
+from synopses.sampling.lottery import smallest
+from synopses.sampling.redraw import as_words, fresh_lots, needs_fresh_lots, warn_if_sampled_alike
 from synopses.sampling.shares import FRACTION, fraction, margin
 from synopses.sampling.window import Sample, WindowSample
 
@@ -39,13 +42,54 @@ class BackingSample(WindowSample):
         """The events of a full window that are kept on average, were there enough of them."""
         return float(2 * _C * self.settings.size * math.log(max(self.settings.last, 2)))
 
+    def _highest(self) -> np.uint64:
+        """The highest lot that keeps an event."""
+        return np.uint64(min(int(self._expected() / self.settings.last * 2**64), 2**64 - 1))
+
     def _apply(self, keys: Keys, draws: Hashes) -> None:
-        rate = self._expected() / self.settings.last
-        bar = np.uint64(min(int(rate * 2**64), 2**64 - 1))
+        whole = self._clock + len(keys) <= self._spare()
+        bar = np.uint64(2**64 - 1) if whole else self._highest()
         first = len(draws) - self.settings.last  # the window's first row, counted in the batch
-        staying = np.flatnonzero(self._positions > self._clock + first)
+        staying = np.flatnonzero((self._positions > self._clock + first) & (self._words <= bar))
         coming = np.flatnonzero(draws[max(first, 0) :] <= bar) + max(first, 0) + self._held()
         self._advance(np.concatenate((staying, coming)), keys, draws)
+
+    def _spare(self) -> int:
+        """Without ids a merge draws lots again, so up to this many events are all held."""
+        return min(int(self._expected()), self.settings.last) if self._history else 0
+
+    def _most_merged(self) -> int:
+        return max(super()._most_merged(), self._spare())
+
+    def _merge(self, other: Self) -> None:
+        theirs = other._merged.population + min(other._clock, self.settings.last)
+        if not needs_fresh_lots(self, other) or other._held() + len(other._merged.keys) < theirs:
+            super()._merge(other)
+            return
+        keys = other._keys.pick(np.arange(theirs), other._merged.keys)
+        words, ours = as_words(fresh_lots(self, other, theirs)), self._merged
+        total = ours.population + theirs
+        if len(ours.keys) == ours.population and total <= self._spare():
+            keys = ours.keys.pick(np.arange(total), keys)
+            self._merged = Sample(np.concatenate((ours.priorities, words)), keys, total)
+        else:
+            self._merged = self._pool(ours, Sample(words, keys, theirs))
+
+    def _pool(self, first: Sample, second: Sample) -> Sample:
+        return super()._pool(self._lucky(first), self._lucky(second))
+
+    def _lucky(self, sample: Sample) -> Sample:
+        rows = smallest(sample.priorities, self.settings.size)
+        rows = rows[sample.priorities[rows] <= self._highest()]
+        return Sample(sample.priorities[rows], sample.keys[rows], sample.population)
+
+    def _redrawn(self, other: Self) -> Sample:
+        theirs, keys, population = other._sample()
+        warn_if_sampled_alike(self._sample().priorities, theirs, population)
+        full = len(keys) == self.settings.size  # its last marks the threshold for the others
+        bar = theirs[-1] if full else self._highest()
+        words = as_words(fresh_lots(self, other, len(keys)) * (int(bar) / 2**64))
+        return Sample(np.append(words[:-1], bar) if full else words, keys, population)
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
         sample = self._sample()
@@ -71,4 +115,4 @@ class BackingSample(WindowSample):
 
     def memory(self, key_bytes: int = 32) -> int:
         held = min(math.ceil(2 * self._expected()), self.settings.last)
-        return int(most_rows(held) + self.settings.size) * (key_bytes + 48)
+        return int(most_rows(held) + max(held, self.settings.size)) * (key_bytes + 48)

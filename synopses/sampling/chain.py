@@ -12,8 +12,9 @@ from synopses.base import DEFAULT_CONFIDENCE
 from synopses.compiled import Hashes, Integers, inline, kernel
 from synopses.hashing import derive, unit
 from synopses.keys import Keys
+from synopses.sampling.redraw import fresh_lots
 from synopses.sampling.shares import FRACTION, margin, share_bounds
-from synopses.sampling.window import WindowSample
+from synopses.sampling.window import Sample, WindowSample
 from synopses.serial import Part, Parts, require
 
 # Each chain takes three independent lots from an event's word.
@@ -54,6 +55,11 @@ class ChainSample(WindowSample):
         super()._merge(other)
         if not self.events:
             self._chains = other._chains.copy()
+
+    def _redrawn(self, other: Self) -> Sample:
+        _, keys, population = other._sample()
+        priorities = np.abs(np.log(fresh_lots(self, other, len(keys)))) / population
+        return Sample(priorities.view(np.uint64), keys, population)
 
     def _winners(self, first: Hashes, second: Hashes) -> Integers:
         return np.arange(len(first)) + len(first) * (second < first)

@@ -21,6 +21,7 @@ from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.sampling.hashed import distinct
 from synopses.sampling.lottery import Lottery, occurrences
+from synopses.sampling.redraw import fresh_lots
 from synopses.sampling.shares import MAX_SIZE, divergence, mean_bounds, sample_size, share_bounds
 from synopses.serial import Part, Parts, require
 from synopses.settings import DEFAULT_DELTA, Seed
@@ -92,6 +93,16 @@ class FrequentSample(Lottery):
         super()._merge(other)
         self._mass.merge(other._mass)
         self._weighted |= other._weighted
+
+    def _redrawn(self, other: Self) -> Hashes:
+        """The last of a full sample marks the threshold, and the others stay below it."""
+        lots, weights = fresh_lots(self, other, other._held()), other._columns[1]
+        bar = other._priorities.view(np.float64)[-1] if len(lots) < other.events else np.inf
+        with np.errstate(divide="ignore", over="ignore"):
+            priorities: Floats = lots * np.minimum(1 / np.abs(weights), bar)
+        if len(lots) < other.events:
+            priorities[-1] = bar
+        return np.maximum(priorities.view(np.uint64), np.uint64(1))
 
     def _scaled(self) -> Scaled:
         keys, weights = self._sample()

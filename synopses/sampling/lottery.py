@@ -10,6 +10,7 @@ from synopses.backlog import Backlogged, gather
 from synopses.columns import Column
 from synopses.compiled import Flags, Floats, Hashes, Integers
 from synopses.keys import Keys
+from synopses.sampling.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
 from synopses.serial import Part, Parts, require
 
 NO_WORDS: Hashes = np.empty(0, np.uint64)
@@ -56,7 +57,15 @@ class Lottery(Backlogged):
         self._keep(together[rows], (gather(kept, rows, new) for kept, new in pairs))
 
     def _merge(self, other: Self) -> None:
-        self._apply(other._priorities, *other._columns)
+        priorities = other._priorities
+        if needs_fresh_lots(self, other):
+            warn_if_sampled_alike(self._priorities, priorities, other.events)
+            priorities = self._redrawn(other)
+        self._apply(priorities, *other._columns)
+
+    def _redrawn(self, other: Self) -> Hashes:
+        """Other priorities for the rows of `other`, as likely as those that they have."""
+        return lowest_lots(self, other, other._held(), other.events)
 
     def _sample(self) -> tuple[Any, ...]:
         self._settle()

@@ -18,6 +18,7 @@ from synopses.columns import DRAW, KEY
 from synopses.compiled import Hashes, Integers
 from synopses.keys import Keys
 from synopses.sampling.lottery import NO_WORDS, load_keys, occurrences, smallest
+from synopses.sampling.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
 from synopses.sampling.shares import FRACTION
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
@@ -76,11 +77,19 @@ class WindowSample(Backlogged):
         self._clock += len(keys)
 
     def _merge(self, other: Self) -> None:
-        if self.events:
+        if needs_fresh_lots(self, other):
+            self._merged = self._pool(self._merged, self._redrawn(other))
+        elif self.events:
             self._merged = self._pool(self._merged, other._sample())
         else:  # no array is ever changed in place
             self._clock, self._merged = other._clock, other._merged
             self._positions, self._words, self._keys = other._positions, other._words, other._keys
+
+    def _redrawn(self, other: Self) -> Sample:
+        """The sample of `other` with other priorities, as likely as those that it has."""
+        theirs, keys, population = other._sample()
+        warn_if_sampled_alike(self._sample().priorities, theirs, population)
+        return Sample(lowest_lots(self, other, len(keys), population), keys, population)
 
     def _pool(self, first: Sample, second: Sample) -> Sample:
         if not (first.population and second.population):
@@ -104,6 +113,9 @@ class WindowSample(Backlogged):
         own = Sample(priorities, self._keys.pick(rows), min(self._clock, self.settings.last))
         return self._pool(own, self._merged)
 
+    def _most_merged(self) -> int:
+        return int(self.settings.size)
+
     def _window(self) -> str:
         """What is sampled, in the words of a guarantee."""
         return f"the last {self.settings.last:,} events of each partition and time window step"
@@ -123,6 +135,6 @@ class WindowSample(Backlogged):
         inside = (self._positions >= oldest) & (self._positions <= self._clock)
         require(inside.all(), "positions inside the window")
         priorities = parts.array(np.uint64)
-        require(len(priorities) <= self.settings.size, "a sample of the set size")
+        require(len(priorities) <= self._most_merged(), "a sample of the set size")
         keys = load_keys(parts, len(priorities))
         self._merged = Sample(priorities, keys, parts.integer(most=self.events - self._clock))
