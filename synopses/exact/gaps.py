@@ -8,10 +8,10 @@ from synopses.sorted_set import SortedSet
 
 
 class Gaps:
-    """Keeps every distinct number from `first` on."""
+    """Keeps every distinct number from `first` on. With `from_least`, none is due before those."""
 
-    def __init__(self, first: int) -> None:
-        self._first = first
+    def __init__(self, first: int, from_least: bool = False) -> None:
+        self._first, self._from_least = first, from_least
         self._numbers = SortedSet(np.empty(0, np.int64))
 
     def update(self, numbers: Integers) -> None:
@@ -22,10 +22,11 @@ class Gaps:
 
     def exact(self, answer: Answer) -> float | None:
         numbers = self._numbers.values()
-        missing = int(numbers[-1]) - self._first + 1 - len(numbers) if len(numbers) else 0
+        start = int(numbers[0]) if self._from_least and len(numbers) else self._first
+        missing = int(numbers[-1]) - start + 1 - len(numbers) if len(numbers) else 0
         if answer.measure == "missing":
             return missing
         if answer.measure == "missing_number" and missing <= 1:
-            in_place = numbers - np.arange(len(numbers)) == self._first
-            return self._first + int(np.count_nonzero(in_place))
+            in_place = numbers - np.arange(len(numbers)) == start
+            return start + int(np.count_nonzero(in_place))
         return None

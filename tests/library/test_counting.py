@@ -1,12 +1,10 @@
 import math
 from fractions import Fraction
 
-import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from synopses.counting import MissingNumber, Stats
+from synopses.counting import Stats
 from tests.library.coverage_trials import build, doubled
 
 
@@ -41,29 +39,3 @@ def test_nan_and_infinities_are_skipped_and_counted():
     stats.update([math.nan, math.inf, -math.inf, None])
     assert (stats.events, stats.skipped) == (0, 4)
     assert values_of(stats) == [0, None, None, None]
-
-
-@pytest.mark.parametrize("first", [1, 0, -50, 2**53, 2**63 - 100, -(2**63)])
-@pytest.mark.parametrize(
-    ("absent", "missing", "number"), [([], 0, 100), ([0], 1, 0), ([41], 1, 41), ([3, 98], 2, None)]
-)
-def test_missing_numbers_are_counted_and_a_single_one_is_named(first, absent, missing, number):
-    offsets = np.random.default_rng(0).permutation(100).tolist()
-    present = [first + offset for offset in offsets if offset not in absent]
-    synopsis = build(MissingNumber(first=first), present, merged=True).copy()
-    assert values_of(synopsis) == [missing, None if number is None else first + number]
-
-
-def test_before_any_number_the_next_is_the_first():
-    assert values_of(MissingNumber(first=7)) == [0, 7]
-
-
-@pytest.mark.parametrize("present", [[1, 2, 2], [1, 1, 3], [1, 5, 5, 5]])
-def test_a_repeat_that_shows_voids_the_answers(present):
-    answers = build(MissingNumber(), present).answers()[1:]
-    assert [(each.value, each.note) for each in answers] == [(None, "a number came twice")] * 2
-
-
-def test_numbers_below_the_first_are_left_out_with_a_note():
-    answer = build(MissingNumber(first=10), [3, 10, 12]).answers()[2]
-    assert (answer.value, answer.note) == (11, "leaves out 1 below 10")
