@@ -22,19 +22,19 @@ class Record:
 
     @classmethod
     def of(cls, values: Any) -> "Record":
-        """From a data frame, or a mapping of names to columns."""
+        """From a data frame, a mapping of names to columns, or a column of mappings."""
         if isinstance(values, Record):
             return values
         named = columns_of(values) if is_frame(values) else values
-        if not isinstance(named, Mapping) or not named:
-            raise TypeError('expected named columns, such as {"bidder": […]} or a data frame')
+        if not isinstance(named, Mapping):
+            named = _by_name(one_column(values))
         columns = tuple(map(Keys.of, named.values()))
-        if len(sizes := set(map(len, columns))) != 1:
+        if len(sizes := set(map(len, columns))) > 1:
             raise ValueError(f"expected columns of one length, not of lengths {sorted(sizes)}")
         return cls(tuple(map(str, named)), columns)
 
     def __len__(self) -> int:
-        return len(self.columns[0])
+        return len(self.columns[0]) if self.columns else 0
 
     def __getitem__(self, rows: slice | Integers) -> "Record":
         return Record(self.names, tuple(column[rows] for column in self.columns))
@@ -104,6 +104,13 @@ def as_column(values: Any, column_type: ColumnType) -> tuple[Column, Flags]:
         return record, np.ones(len(record), np.bool_)
     numbers = _points(values) if column_type == "point" else _floats(values, 1)
     return numbers, usable(numbers, column_type)
+
+
+def _by_name(rows: Any) -> dict[Any, list[Any]]:
+    rows = rows.to_pylist() if isinstance(rows, pa.Array) else rows
+    if not all(isinstance(row, Mapping) and row.keys() == rows[0].keys() for row in rows):
+        raise TypeError('expected named columns, such as {"bidder": […]}, or rows of the same keys')
+    return {name: [row[name] for row in rows] for name in (rows[0] if len(rows) else ())}
 
 
 def _points(values: Any) -> Floats:

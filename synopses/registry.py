@@ -17,6 +17,7 @@ from synopses import (
 )
 from synopses.base import Synopsis, unpack
 from synopses.errors import SettingsError, unknown
+from synopses.pointers import pointer
 
 ENTRY_POINTS = "synopses.operators"
 
@@ -24,6 +25,9 @@ _FAMILIES = (counting, distinct, frequency, quantiles, sampling, membership, gra
 
 # The first of each kind is its default algorithm.
 BUILT_IN: tuple[type[Synopsis], ...] = tuple(cls for each in _FAMILIES for cls in each.SYNOPSES)
+
+# A plug-in that had one of these names before a built-in class did keeps it, and its stored state.
+_ONCE_FREE = frozenset({"largest", "last", "kll"})
 
 
 def registered() -> list[type[Synopsis]]:
@@ -34,9 +38,13 @@ def registered() -> list[type[Synopsis]]:
 def find(kind: str, algorithm: str | None = None) -> type[Synopsis]:
     """The class that answers `kind`. Plug-ins of other kinds are not imported."""
     classes = [_load(kind)] if ":" in kind else [cls for cls in BUILT_IN if cls.kind == kind]
-    if not any(algorithm in (None, cls.algorithm) for cls in classes):
-        classes += [_load(point.value) for point in entry_points(group=ENTRY_POINTS, name=kind)]
+    if _ONCE_FREE & {kind, algorithm}:
+        classes = _plug_ins(kind) + classes
+    elif not any(algorithm in (None, cls.algorithm) for cls in classes):
+        classes += _plug_ins(kind)
     if not classes:
+        if instead := pointer(kind, BUILT_IN):
+            raise SettingsError(f'unknown kind "{kind}"; use {instead}', "kind")
         kinds = {cls.kind for cls in BUILT_IN} | entry_points(group=ENTRY_POINTS).names
         raise SettingsError(unknown("kind", kind, kinds), "kind")
     for cls in classes:
@@ -61,6 +69,10 @@ def from_bytes(data: bytes) -> Synopsis:
     if ":" in kind:
         raise SettingsError(f'unknown kind "{kind}"; use from_bytes of its class', "kind")
     return find(kind, algorithm).from_bytes(data)
+
+
+def _plug_ins(kind: str) -> list[type[Synopsis]]:
+    return [_load(point.value) for point in entry_points(group=ENTRY_POINTS, name=kind)]
 
 
 def _load(name: str) -> type[Synopsis]:

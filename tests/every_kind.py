@@ -9,6 +9,7 @@ _FIELDS = {
     "number": "size",
     "weight": "size",
     "integer": "number",
+    "record": ["user", "item"],
     "point": ["x", "size"],
 }
 _BY_NAME = {"source": "user", "target": "friend", "key": "user"}

@@ -76,6 +76,7 @@ INPUTS = {
     "integer": "The field to read, as a whole number.",
     "weight": "A field whose number each event counts for.",
     "point": "The fields that hold a point's coordinates.",
+    "record": "Fields to keep with each number, as text.",
 }
 
 WINDOW = {

@@ -101,7 +101,7 @@ def _algorithm(cls: type[Synopsis]) -> Schema:
     schema = _section(cls.Settings, descriptions.SETTINGS)
     for each in cls.inputs:
         if each.type != "draw":
-            field = _one_or_list(_FIELD) if each.type in ("point", "key") else _FIELD
+            field = _one_or_list(_FIELD) if each.type in ("point", "record", "key") else _FIELD
             schema["properties"][each.name] = field | {
                 "description": descriptions.INPUTS[each.type]
             }

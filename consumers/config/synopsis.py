@@ -90,7 +90,7 @@ def _fields(node: Node, column: Input) -> tuple[str, ...]:
     given = node[column.name]
     if not given.each() and not column.optional:
         node.fail(f"{column.name} is required: say what to read, such as `{column.name}: user.id`")
-    if column.type == "point" or given.value is None:
+    if column.type in ("point", "record") or given.value is None:
         return tuple(map(checked_path, given.each()))
     return (checked_key(given) if column.type == "key" else checked_path(given),)
 

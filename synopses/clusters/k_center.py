@@ -16,7 +16,9 @@ from synopses.compiled import Floats, inline, kernel
 from synopses.errors import MergeError
 from synopses.serial import Part, Parts, require
 
-CLUSTER_RADIUS = Measure("cluster_radius", "Distance within which k centres reach every point.")
+CLUSTER_RADIUS = Measure(
+    "cluster_radius", "Distance within which k centres reach every point.", trend="rises"
+)
 
 MAX_DIMENSIONS = 4096
 

@@ -1,6 +1,7 @@
 """Exact answers that take next to no memory."""
 
 from synopses.counting.count import Count
+from synopses.counting.largest import Largest
 from synopses.counting.missing import MissingNumber
 from synopses.counting.stats import Stats
 
@@ -8,6 +9,7 @@ SYNOPSES = (
     Count,
     Stats,
     MissingNumber,
+    Largest,
 )
 
-__all__ = ["Count", "MissingNumber", "Stats"]
+__all__ = ["Count", "Largest", "MissingNumber", "Stats"]

@@ -16,7 +16,9 @@ from synopses.frequency.medians import odd_depth, row_failure
 from synopses.recount import Recount
 from synopses.tally import Tally
 
-SECOND_MOMENT = Measure("second_moment", "The sum over all items of their squared frequencies.")
+SECOND_MOMENT = Measure(
+    "second_moment", "The sum over all items of their squared frequencies.", trend="rises"
+)
 
 
 class AMS(LinearSketch):

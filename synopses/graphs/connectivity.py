@@ -14,9 +14,11 @@ from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 
-VERTICES = Measure("vertices", "Distinct vertices.")
+VERTICES = Measure("vertices", "Distinct vertices.", trend="rises")
 COMPONENTS = Measure("components", "Connected components.")
-LARGEST_COMPONENT = Measure("largest_component", "Vertices in the largest component.")
+LARGEST_COMPONENT = Measure(
+    "largest_component", "Vertices in the largest component.", trend="rises"
+)
 CONNECTED = Measure(
     "connected", "1 if a path joins the two vertices; without labels, every two.", ("from", "to")
 )

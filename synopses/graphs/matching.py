@@ -16,7 +16,9 @@ from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 
-MATCHING_SIZE = Measure("matching_size", "Most edges of which no two share a vertex.")
+MATCHING_SIZE = Measure(
+    "matching_size", "Most edges of which no two share a vertex.", trend="counts"
+)
 
 # A covered vertex was matched in some partition, and lost its edge in a merge.
 FREE, COVERED, MATCHED = range(3)

@@ -17,7 +17,9 @@ from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 
 SPANNER_EDGES = Measure("spanner_edges", "Edges kept to answer distances.", exact=True)
-DISTANCE = Measure("distance", "Edges on a shortest path; +Inf if there is none.", ("from", "to"))
+DISTANCE = Measure(
+    "distance", "Edges on a shortest path; +Inf if there is none.", ("from", "to"), trend="falls"
+)
 
 # A vertex's neighbours are a linked list. Edge i is the links 2i and 2i+1, one from each end;
 # `FIRST` and `NEXT` count them from 1, so that 0 ends a list.

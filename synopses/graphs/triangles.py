@@ -21,7 +21,7 @@ from synopses.sampling.shares import MAX_SIZE, Size, mean_bounds, surprise
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
 
-TRIANGLES = Measure("triangles", "Sets of three vertices that are all joined.")
+TRIANGLES = Measure("triangles", "Sets of three vertices that are all joined.", trend="rises")
 
 _NO_EDGES: Hashes = np.empty((0, 2), np.uint64)
 

@@ -20,9 +20,14 @@ from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 
-MEMBER = Measure("member", "1 if the item has probably been seen, 0 if it has not.", ("item",))
+MEMBER = Measure(
+    "member", "1 if the item has probably been seen, 0 if it has not.", ("item",), trend="counts"
+)
 FALSE_POSITIVE_RATIO = Measure(
-    "false_positive_ratio", "Chance that an unseen item passes the filter.", exact=True
+    "false_positive_ratio",
+    "Chance that an unseen item passes the filter.",
+    exact=True,
+    trend="rises",
 )
 
 MAX_BITS, MAX_HASHES = 2**32, 64

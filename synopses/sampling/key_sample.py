@@ -23,7 +23,9 @@ from synopses.settings import Seed
 from synopses.tally import UNWEIGHTED, Tally
 
 REPEAT_FRACTION = Measure("repeat_fraction", "Share of distinct (key, field) pairs that repeat.")
-SAMPLING_RATIO = Measure("sampling_ratio", "Share of the keys that are sampled.", exact=True)
+SAMPLING_RATIO = Measure(
+    "sampling_ratio", "Share of the keys that are sampled.", exact=True, trend="falls"
+)
 
 
 class Pairs(NamedTuple):

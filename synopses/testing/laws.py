@@ -17,6 +17,7 @@ from synopses.errors import DamagedError, MergeError, QuestionError, SettingsErr
 from synopses.testing.checks import array_bytes, check_form, expect
 from synopses.testing.damage import mutations
 from synopses.testing.streams import KEY_BYTES, Stream, cut, key, make_stream, recounted
+from synopses.testing.trends import check_trends
 
 _BOOKKEEPING = 256  # bytes that `memory()` need not count
 _SIZES = (1, 40, 4000)
@@ -50,7 +51,7 @@ class Laws:
 
     def said(self, synopsis: Synopsis, confidence: float = 0.99) -> list[Answer]:
         asked = (synopsis.ask(question, confidence=confidence) for question in self.questions())
-        return [*synopsis.answers(confidence), *(answer for each in asked for answer in each)]
+        return [*synopsis.all_answers(confidence), *(answer for each in asked for answer in each)]
 
     def _streams(self) -> Iterator[Stream]:
         return (self.stream(size, seed) for size in _SIZES for seed in (0, 1))
@@ -134,6 +135,12 @@ class Laws:
                         expect(answer.confidence < 1, f"{answer} misses {truth}")
                         missed.append(f"{answer} misses {truth}")
         expect(len(missed) <= expected + 4 * math.sqrt(expected) + 1, "\n".join(missed))
+
+    def test_true_values_follow_their_declared_trend(self) -> None:
+        if any(measure.trend for measure in self.synopsis.measures):
+            for seed, (size, absent) in enumerate([(4, 1), (12, 1), (30, 20), (400, 150)] * 3):
+                rows = np.random.default_rng(seed).choice(size, absent, replace=False).tolist()
+                check_trends(self.fed, self.said, self.stream(size, seed + seed // 4), rows)
 
     def test_a_merge_leaves_the_other_untouched_and_unshared(self) -> None:
         more = self.stream(500, 4)

@@ -38,6 +38,11 @@ def _column(wanted: Input, size: int, dimensions: int, random: np.random.Generat
             hot, tail = random.zipf(1.5, size) % 1000, random.integers(0, size + 1, size)
             numbers = np.where(random.random(size) < 0.4, hot, tail)
             return np.array([key(number) for number in numbers.tolist()], object)
+        case "record":
+            pairs = random.integers(0, 50, (size, 2)).tolist()
+            return np.array(
+                [{"a": key(a), "b": key(b) if b % 5 else None} for a, b in pairs], object
+            )
         case "number":
             return random.lognormal(3, 2, size).round(2) * random.choice([-1, 0, 1, 1, 1], size)
         case "weight":

@@ -19,7 +19,7 @@ from tests.deploy.image import Image
 pytestmark = pytest.mark.timeout(3600)
 
 FIELDS = {"key": "path", "number": "latency_ms", "weight": "latency_ms", "integer": "status"}
-FIELDS |= {"point": ["status", "latency_ms"]}
+FIELDS |= {"point": ["status", "latency_ms"], "record": ["path"]}
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,8 @@ from tests.formats import samples
 
 # Settings that the events overflow, so that both the sparse and the full form are kept.
 _SMALL = {
+    "missing sum": {"max_gaps": 2},
+    "largest exact": {"size": 3},
     "distinct hll": {"precision": 6},
     "distinct kmv": {"k": 16},
     "frequent misra_gries": {"epsilon": 0.1, "top": 2},
@@ -24,6 +26,7 @@ _SMALL = {
     "frequency count_sketch": {"epsilon": 0.5, "delta": 0.2},
     "second_moment ams": {"epsilon": 0.7, "delta": 0.2},
     "quantiles ddsketch": {"max_buckets": 16},
+    "quantiles kll": {"k": 16},
     "quantiles sample": {"epsilon": 0.3},
     "sample reservoir": {"size": 5},
     "window_sample chain": {"size": 3, "last": 20},

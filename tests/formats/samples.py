@@ -73,7 +73,9 @@ def update(synopsis, config, offsets):
     rows, columns = events(PARTITIONS[0], offsets), {}
     for wanted, paths in zip(synopsis.inputs, config.fields, strict=True):
         values = [[row[path] for path in paths] for row in rows]
-        if paths:
+        if paths and wanted.type == "record":
+            columns[wanted.name] = [dict(zip(paths, each, strict=True)) for each in values]
+        elif paths:
             columns[wanted.name] = values if wanted.type == "point" else [v for (v,) in values]
     synopsis.update(**columns)
     return synopsis

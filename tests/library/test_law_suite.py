@@ -10,7 +10,7 @@ from synopses.testing import Laws, check_laws
 class Largest(Synopsis):
     kind, algorithm = "largest", "exact"
     inputs = (NUMBER,)
-    measures = (Measure("largest", "The largest magnitudes."),)
+    measures = (Measure("largest", "The largest magnitudes.", trend="rises"),)
 
     class Settings(Settings, frozen=True):
         size: int = 3
@@ -80,14 +80,16 @@ def trusts_its_length(self):
     ("law", "method", "mistake"),
     [
         ("empty", "_answers", lambda self, _: [Answer.exact("largest", float("nan"))]),
-        ("declared", "_answers", lambda self, _: [Answer.exact("biggest", 1)]),
-        ("declared", "_answers", lambda self, _: [Answer("largest", 3, 1, 2, 1.0)]),
-        ("declared", "_answers", lambda self, _: [Answer.exact("largest", 1, {"of": "all"})]),
+        ("only_declared", "_answers", lambda self, _: [Answer.exact("biggest", 1)]),
+        ("only_declared", "_answers", lambda self, _: [Answer("largest", 3, 1, 2, 1.0)]),
+        ("only_declared", "_answers", lambda self, _: [Answer.exact("largest", 1, {"of": "all"})]),
         ("round_trip", "_save", lambda self: (0,)),
         ("boundaries", "_update", lambda self, numbers: self.kept.append(float(numbers[0]))),
         ("in_between", "_answers", forgets_when_asked),
         ("neither_changed", "_update", changes_its_column),
         ("guarantee", "_merge", lambda self, other: setattr(self, "kept", other.kept[:1])),
+        ("trend", "measures", (Measure("largest", "", trend="falls"),)),
+        ("trend", "measures", (Measure("largest", "", trend="counts"),)),
         ("unshared", "_merge", shares_its_list),
         ("unlike_settings", "shape", lambda self: {}),
         ("right_checksum", "items", trusts_its_length),

@@ -16,6 +16,7 @@ SMALL = {
     ("frequency", "count_sketch"): [{"epsilon": 0.3}],
     ("second_moment", "ams"): [{"epsilon": 0.4}],
     ("quantiles", "ddsketch"): [{"max_buckets": 16}],
+    ("quantiles", "kll"): [{"k": 16}],
     ("quantiles", "sample"): [{"epsilon": 0.1}],
     ("sample", "reservoir"): [{"size": 1}],
     ("frequent", "reservoir"): [{"epsilon": 0.1}, {"phi": 0.15, "epsilon": 0.1}],
