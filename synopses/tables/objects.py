@@ -70,13 +70,6 @@ class ObjectTable(GroupTable):
         taken._events = self._events[groups]
         return taken
 
-    def in_window(self) -> Self:
-        if type(self.prototype).in_window is Synopsis.in_window:
-            return self
-        view = self.take(np.arange(len(self)))
-        view._states = [each.in_window() for each in self._states]
-        return view
-
     def clear(self, groups: Integers) -> None:
         for group in groups.tolist():
             self._states[group] = self.prototype

@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synopses.counting import MissingNumber
-from synopses.tables import new_table
 from tests.library.coverage_trials import build, doubled, summarise, triple
 
 ROUND_ROBIN = [slice(partition, None, 7) for partition in range(7)]
@@ -112,9 +111,6 @@ def test_in_a_window_the_numbers_of_earlier_ones_are_not_missing():
     assert values_of(synopsis.in_window()) == [1, 5003]
     assert values_of(synopsis) == [5001, None]
     assert values_of(MissingNumber().in_window()) == [0, None]
-    table = new_table(MissingNumber())
-    table.append([synopsis])
-    assert [each.scores("missing", 0.99)[0] for each in (table.in_window(), table)] == [1, 5001]
 
 
 def test_the_ends_of_64_bits_are_counted_rightly():
