@@ -29,8 +29,6 @@ from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import ROOM, SIZE, START, USED, Ragged
 from synopses.whole import whole
 
-_DEVIATION = 0.9  # √variance is at most about this many times n/k, as measured
-
 
 class KllTable(ArrayTable):
     """A group has a row of compactors, and its least and greatest value."""
@@ -162,7 +160,7 @@ class Kll(TableSynopsis):
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         k = self.settings.k
-        error = _DEVIATION * math.sqrt(2 * math.log(2 / (1 - confidence))) / k
+        error = math.sqrt(2 * math.log(2 / (1 - confidence))) / k  # √variance peaks just below n/k
         return (
             f"exact up to {k:,} events, then a value within about ±{100 * error:.2g}% of the "
             f"asked rank with probability {confidence:g}"
