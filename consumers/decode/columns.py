@@ -82,7 +82,8 @@ class Columns:
         return self._converted[field, type]
 
     def times(self, field: Field) -> tuple[Integers, Bytes]:
-        times, reasons = to_times(self.cells(field), self.plan.time_keys(field))
+        keys = self.plan.time_keys(field)
+        times, reasons = to_times(self.cells(field), keys, self.rows.timestamps)
         return times, self._with_failures(field, reasons)
 
     def failures(self, field: Field) -> Bytes | None:
@@ -164,7 +165,7 @@ class Columns:
                 reasons[absent & (rows.reasons == 0)] = Reason.NO_LIST
         elif isinstance(origin, Expression):
             reasons = np.where(rows.reasons, rows.reasons, self._with_failures(origin, reasons))
-        inner = Rows(rows.messages[fan.owners], reasons[fan.owners])
+        inner = rows.spread(fan.owners, reasons[fan.owners])
         scope = (*self.scope, place)
         return Columns(self.plan, inner, {place: fan.records}, scope, (self, fan.owners))
 

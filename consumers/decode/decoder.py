@@ -100,10 +100,11 @@ class Decoder:
                 if owners is not None:
                     cells = {steps: each[owners] for steps, each in cells.items()}
                 records[root, ()] = Records(Parsed(reasons, cells, list))
-        rows = Rows(np.arange(len(messages)) if owners is None else owners, reasons)
+        rows = Rows(np.arange(len(messages)), reasons, messages.timestamps)
+        rows = rows if owners is None else rows.spread(owners, reasons)
         events = Columns(self._plan, rows, records).within(self._plan.fields.scope)
         names = partial(self._names, inside["$value"], events, messages)
-        return Table(events, messages, names, events.rows.reasons)
+        return Table(events, messages.offsets, names, events.rows.reasons)
 
     def warm_up(self) -> None:
         """Loads every kernel, so that no batch waits for one."""
@@ -111,7 +112,7 @@ class Decoder:
         for field in self.fields:
             table.of([field])[0].values(field, "key")
         for decoding in filter(None, (self.decoding, self.decoding.of_keys)):
-            load_walker(decoding)
+            load_walker(decoding, self._plan.fans_out)
         _run_sample(Decoding(time="a"), ["a", "a.b", "$key"])
         if self._plan.fans_out or self._plan.queries:
             _run_sample(Decoding(each="$lines[*]"), ["a", "b[k=v]", compound_name(["a", "$key"])])

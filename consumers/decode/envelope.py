@@ -10,7 +10,7 @@ from consumers.config.paths import Path, Steps
 from consumers.decode.cells import NESTED, TEXT, Cells, Items, Parsed
 from consumers.decode.formats.mongodb import Documents
 from consumers.decode.keys import among
-from consumers.decode.lists import joined
+from consumers.decode.merging import joined
 from consumers.decode.reasons import Reason
 from synopses.compiled import Integers
 

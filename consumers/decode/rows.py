@@ -19,6 +19,11 @@ class Rows:
 
     messages: Integers  # of each row, counted from 0
     reasons: Bytes  # why a row is no event, or 0
+    timestamps: Integers | None  # Kafka's
+
+    def spread(self, owners: Integers, reasons: Bytes) -> "Rows":
+        timestamps = None if self.timestamps is None else self.timestamps[owners]
+        return Rows(self.messages[owners], reasons, timestamps)
 
     def once_a_message(self, reasons: Bytes) -> Bytes:
         """Of a message's rows that newly have a fault, only the first keeps it."""

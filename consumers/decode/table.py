@@ -14,7 +14,6 @@ from consumers.decode.cells import Cells
 from consumers.decode.columns import Columns
 from consumers.decode.conversions import ValueType
 from consumers.decode.keys import among
-from consumers.decode.messages import Messages
 from consumers.decode.nulls import spellings
 from consumers.decode.reasons import Reason, by_name
 from consumers.errors import UserError
@@ -49,10 +48,10 @@ class Table:
     """
 
     def __init__(
-        self, columns: Columns, messages: Messages, names: Callable[[], list[str]], reasons: Bytes
+        self, columns: Columns, offsets: Integers, names: Callable[[], list[str]], reasons: Bytes
     ) -> None:
         self.messages = columns.rows.messages  # of each row, counted from the batch's first
-        self.offsets = self._of_rows(messages.offsets)
+        self.offsets = offsets if len(offsets) == len(columns) else offsets[self.messages]
         self.accepted: Flags = reasons == 0
         self.rejected = {name: np.flatnonzero(rows) for name, rows in by_name(reasons).items()}
         self.rejected.pop(Reason.NO_EVENT.name.lower(), None)
@@ -60,7 +59,7 @@ class Table:
         self.file: str | None = None  # if set, a value that can be read two ways is a UserError
         self.hints: dict[str, str] = {}  # what might mend a rejection, by its reason
         self.lines: Cells | None = None  # each row's, if messages are cut up and any is rejected
-        self._columns, self._source, self._reasons = columns, messages, reasons
+        self._columns, self._offsets, self._reasons = columns, offsets, reasons
         self._fields = columns.plan.fields
         self._inner: dict[Scope, tuple[Table, Integers]] = {}
         self._values: dict[tuple[str, ValueType], Values] = {}
@@ -83,7 +82,7 @@ class Table:
     @property
     def positions(self) -> Integers:
         """A number for each row that no other in its log has. A message's first is its offset."""
-        if len(self) == len(self._source):
+        if len(self) == len(self._offsets):
             return self.offsets
         ranks = np.arange(len(self)) - np.flatnonzero(self.firsts)[self.messages]
         return self.offsets + (ranks << _OFFSET_BITS)
@@ -91,6 +90,7 @@ class Table:
     def renumbered(self, first: int) -> "Table":
         """The same, with messages whose offsets count up from `first`."""
         table = copy(self)
+        table._offsets = np.arange(first, first + len(self._offsets))
         table.offsets, table._inner = first + self.messages, {}
         return table
 
@@ -103,8 +103,8 @@ class Table:
         if scope not in self._inner:
             columns = self._columns.within(scope)
             owners = columns.rows_in(self._columns)
-            table = Table(columns, self._source, self.names, self._reasons[owners])
-            table.offsets, table.file = self.offsets[owners], self.file
+            table = Table(columns, self._offsets, self.names, self._reasons[owners])
+            table.file = self.file
             self._inner[scope] = table, owners
         return self._inner[scope]
 
@@ -171,9 +171,6 @@ class Table:
         """The field before conversion: absent from rejected rows, null for a null value."""
         return self._columns.cells(self._fields.find(field))
 
-    def _of_rows(self, of_messages: Integers) -> Integers:
-        return of_messages if len(of_messages) == len(self.messages) else of_messages[self.messages]
-
     def _checked(self, field: str, column: Column, reasons: Bytes) -> Values:
         faults = by_name(reasons * self.accepted) if np.count_nonzero(reasons) else {}
         for reason, way_out in _WAYS_OUT.items():
@@ -188,8 +185,8 @@ class Table:
     def _read_times(self) -> tuple[Integers, Bytes]:
         if field := self._columns.plan.decoding.time:
             return self._columns.times(self._fields.find(field))
-        given = self._source.timestamps
-        stamps = np.full(len(self), -1) if given is None else self._of_rows(given)
+        given = self._columns.rows.timestamps
+        stamps = np.full(len(self), -1) if given is None else given
         return np.maximum(stamps, 0), (stamps < 0) * np.uint8(Reason.MISSING)
 
     def _test(self, condition: Condition) -> Flags:

@@ -56,11 +56,11 @@ def _marks(_context: Any, array: Any, index: Any) -> Any:
         masks = [bits(b'"'), bits(b"[]{}"), bits(b"\\")]
         return context.make_tuple(builder, signature.return_type, masks)
 
-    return numba.types.UniTuple(numba.uint64, 3)(array, numba.int64), emit
+    return numba.types.UniTuple(numba.int64, 3)(array, numba.int64), emit
 
 
 # A few vector instructions each. They read BLOCK bytes, which the caller makes sure are there.
 plain_in_block: Callable[[Bytes, int], int] = intrinsic(_plain_run)
 equal_in_blocks: Callable[[Bytes, int, int], int] = intrinsic(_equal_run)
 # A bit for each quote, for each bracket and for each backslash.
-marks_in_block: Callable[[Bytes, int], tuple[Any, Any, Any]] = intrinsic(_marks)
+marks_in_block: Callable[[Bytes, int], tuple[int, int, int]] = intrinsic(_marks)

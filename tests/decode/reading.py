@@ -34,7 +34,7 @@ class Rejected:
 MISSING, WRONG_TYPE = Fault("missing"), Fault("wrong_type")
 
 
-def decode(values, fields=(), keys=None, headers=None, timestamps=None, **decoding):
+def decode(values, fields=(), /, keys=None, headers=None, timestamps=None, **decoding):
     decoder = Decoder(Decoding(**decoding), fields, timed=True)
     values = [value.encode() if isinstance(value, str) else value for value in values]
     messages = Messages(
@@ -47,7 +47,7 @@ def decode(values, fields=(), keys=None, headers=None, timestamps=None, **decodi
     return decoder.decode(messages)
 
 
-def column(table, field, type="key"):
+def column(table, field, type="key", rejected_are_blank=True):
     values = table.times() if type == "time" else table.values(field, type)
     is_keys = isinstance(values.column, Keys)
     array = values.column.spans if is_keys else values.column
@@ -60,7 +60,8 @@ def column(table, field, type="key"):
         assert flags.any()
         unusable += [(row, Fault(why)) for row in np.flatnonzero(flags)]
     for row, outcome in unusable:
-        assert rows[row] in ("", 0) or np.isnan(rows[row])
+        if rejected_are_blank or isinstance(outcome, Fault):
+            assert rows[row] in ("", 0) or np.isnan(rows[row])
         rows[row] = outcome
     return rows
 

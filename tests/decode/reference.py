@@ -17,7 +17,7 @@ class Literal(str):
     """A JSON number as it was written."""
 
 
-def load(message, arrays=False):
+def load(message, arrays=False, scalars=False):
     if message is None:
         return Rejected("tombstone")
     frame = {b"\0": 5, b"\1": 17}.get(message[:1])
@@ -29,7 +29,7 @@ def load(message, arrays=False):
     except ValueError:
         return Rejected("invalid_json")
     fits = isinstance(root, dict) or (arrays and isinstance(root, list))
-    return root if fits else Rejected("not_an_object")
+    return root if fits or scalars else Rejected("not_an_object")
 
 
 def field(root, steps, type):

@@ -9,7 +9,6 @@ from consumers.config.sql.functions import FUNCTIONS
 
 _SETTINGS: dict[str, Any] = {
     "threads": 1,
-    "memory_limit": "1GB",
     "temp_directory": "",
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,

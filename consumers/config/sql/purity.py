@@ -18,6 +18,14 @@ _CLOCKS = frozenset(
 # DuckDB calls these consistent, but they tell of the engine or run other SQL.
 _ENGINE = re.compile(r"__internal.*|json_(de)?serialize_.*|version|alias|index_key|invoke")
 _TAKES_PATTERN = re.compile(r"regexp_(?!escape).*|str(ing)?_split_regex")
+# The arguments that say how large the result is. DuckDB would make gigabytes for one event.
+_SIZES = {
+    **dict.fromkeys(("range", "generate_series"), slice(0, 3)),
+    **dict.fromkeys(("repeat", "lpad", "rpad", "bitstring"), slice(1, 2)),
+    **dict.fromkeys(("list_resize", "array_resize"), slice(1, 2)),
+    **dict.fromkeys(("printf", "format"), slice(0, 1)),
+    **dict.fromkeys(("to_base", "equi_width_bins"), slice(2, 3)),
+}
 _OWN_SCHEMAS = ("", "main", "system")
 _ONE_EVENT = "an expression must give the same whenever it meets the same event"
 
@@ -53,6 +61,8 @@ def _check_call(call: Node) -> None:
     stable = "CONSISTENT" in stabilities or (bool(macros) and all(map(_is_pure, macros)))
     if not stable or _ENGINE.fullmatch(name) or (name, len(given)) == ("age", 1):
         raise ValueError(f"{name}() is not allowed: {_ONE_EVENT}")
+    if name in _SIZES and not all(literal(each)[0] for each in given[_SIZES[name]]):
+        raise ValueError(f"{name}() takes its size or format as a constant, not from the event")
     if _TAKES_PATTERN.fullmatch(name) and len(given) > 1 and literal(given[1])[0] == "STRING":
         check_pattern(literal(given[1])[1])  # DuckDB would only fail every row
 

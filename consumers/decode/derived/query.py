@@ -1,6 +1,5 @@
 """Evaluates one expression on whole columns, in DuckDB."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,9 +11,6 @@ from consumers.config.sql.program import TABLE, guard_column, input_column
 from consumers.decode.derived.results import Derived
 from consumers.decode.reasons import Reason
 from synopses.compiled import Bytes, Integers
-
-# Its advice costs twice the time for a prepared statement.
-warnings.filterwarnings("ignore", "Arrow output on a DB-API result", module=__name__)
 
 _GUARDS = ("true", "unusable")
 
@@ -64,24 +60,25 @@ def _distinct(columns: dict[str, Any], size: int) -> tuple[Any, Integers | None]
 
 
 class _Statement:
-    """Prepared once, over a view that shows whichever table is being evaluated."""
+    """A query over a view that shows whichever table is being evaluated."""
 
     def __init__(self, query: str, timezone: str | None) -> None:
         self._query, self._timezone = query, timezone
         self._view = _View()
         self._connection: Any = None
-        self._execute: Any = None
+        self._relation: Any = None
         self._failed_row: Any = None
 
     def run(self, table: Any) -> Any:
         import duckdb
 
-        if self._connection is None:
+        if self._relation is None:
             self._prepare(table)
         try:
             return self._run(table)
-        except (duckdb.OutOfMemoryException, duckdb.DataError, duckdb.InvalidInputException):
-            # What try() does not catch is narrowed down to the rows that cause it.
+        except (duckdb.FatalException, duckdb.OutOfMemoryException):
+            raise  # these do not follow from a row, and a replay might not meet them
+        except duckdb.Error:  # try() lets some through, such as an unknown time zone
             if len(table) <= 1:
                 return self._failed_row
             half = len(table) // 2
@@ -91,15 +88,13 @@ class _Statement:
         from consumers.config.sql.engine import connect
 
         self._connection, self._view.table = connect(self._timezone), table
-        self._connection.register(TABLE, self._view)
-        self._connection.execute(f"PREPARE expression AS {self._query}").fetchall()
-        [self._execute] = self._connection.extract_statements("EXECUTE expression")
+        self._relation = self._connection.register(TABLE, self._view).sql(self._query)
         self._failed_row = pa.nulls(1, self._run(table[:0]).type)
 
     def _run(self, table: Any) -> Any:
         self._view.table = table
         try:
-            results = self._connection.execute(self._execute).to_arrow_table().column(0)
+            results = self._relation.to_arrow_table().column(0)
         finally:
             self._view.table = table.schema.empty_table()  # lets go of the batch
         return results.chunk(0) if results.num_chunks == 1 else results.combine_chunks()

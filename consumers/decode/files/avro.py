@@ -8,7 +8,7 @@ import numpy as np
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed, read_only
 from consumers.decode.files.avro_container import Block, Container
-from consumers.decode.formats.avro import Reader
+from consumers.decode.formats.avro_reader import Reader
 from consumers.decode.formats.avro_schema import Program, Schema
 from consumers.decode.formats.avro_walker import split
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason

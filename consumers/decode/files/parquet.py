@@ -1,6 +1,7 @@
 """Parquet files, of which only the columns in use are read."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -9,10 +10,13 @@ import pyarrow.compute as pc
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.arrow import to_cells
-from consumers.decode.cells import Cells, Parsed
+from consumers.decode.cells import Cells, Items, Parsed
 from consumers.decode.files.parquet_batches import Batches
 from consumers.decode.formats.csv import find_column
+from consumers.decode.formats.json import embedded
+from consumers.decode.lists import unreadable, within_limit
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
+from synopses.compiled import Integers
 
 
 def read_parquet(file: IO[bytes], paths: Collection[Steps]) -> Iterator[Parsed]:
@@ -26,14 +30,16 @@ def read_parquet(file: IO[bytes], paths: Collection[Steps]) -> Iterator[Parsed]:
             unread = dict.fromkeys(paths, Cells.absent(batch))
             yield Parsed(np.full(batch, Reason.TOO_LARGE, np.uint8), unread, lambda: names)
             continue
+        found = {path: (batch[place[0]], place[1:]) for path, place in places.items() if place}
         cells = {
-            path: _cells(batch[place[0]], place[1:]) if place else Cells.absent(len(batch))
-            for path, place in places.items()
+            path: _cells(*found[path]) if path in found else Cells.absent(len(batch))
+            for path in paths
         }
         sizes = sum(
             (each.keys().lengths for each in cells.values()), np.zeros(len(batch), np.int64)
         )
-        yield Parsed((sizes > MAX_MESSAGE_BYTES) * np.uint8(Reason.TOO_LARGE), cells, lambda: names)
+        reasons = (sizes > MAX_MESSAGE_BYTES) * np.uint8(Reason.TOO_LARGE)
+        yield Parsed(reasons, cells, lambda: names, partial(_items, found))
 
 
 def _locate(path: Steps, columns: list[str]) -> Steps | None:
@@ -45,7 +51,37 @@ def _locate(path: Steps, columns: list[str]) -> Steps | None:
 
 
 def _cells(array: Any, steps: Steps) -> Cells:
-    for step in steps:
+    array, rest = _follow(array, steps)
+    return embedded(to_cells(array), [rest])[rest] if rest else to_cells(array)
+
+
+def _items(
+    found: Mapping[Steps, tuple[Any, Steps]],
+    steps: Steps,
+    wanted: Collection[Steps],
+    messages: Integers,
+) -> Items:
+    """`found` has a column and the steps into it for each path."""
+    lists, _ = _follow(*found[steps])
+    if pa.types.is_map(kind := lists.type):
+        lists = lists.cast(pa.list_(pa.struct({"key": kind.key_type, "value": kind.item_type})))
+    if not _is_list(lists.type):
+        return unreadable(np.flatnonzero(messages >= 0), wanted, Reason.NO_LIST)
+    owners = np.repeat(np.arange(len(lists)), pc.list_value_length(lists).fill_null(0).to_numpy())
+    kept = within_limit(owners, messages)
+    items = pc.list_flatten(lists).take(kept)
+    parsed = Parsed(
+        np.zeros(len(kept), np.uint8),
+        {path: _cells(items, path) for path in wanted},
+        lambda: list(_names(items.type, ())),
+        partial(_items, {path: (items, path) for path in wanted}),
+    )
+    return Items(owners[kept], parsed)
+
+
+def _follow(array: Any, steps: Steps) -> tuple[Any, Steps]:
+    """As far as the types allow, and the steps that are left."""
+    for taken, step in enumerate(steps):
         kind = array.type
         if pa.types.is_struct(kind) and kind.get_field_index(step) >= 0:
             array = pc.struct_field(array, [kind.get_field_index(step)])
@@ -55,8 +91,8 @@ def _cells(array: Any, steps: Steps) -> Cells:
         elif _is_list(kind) and (index := index_of(step)) >= 0:
             array = pc.list_element(pc.list_slice(array, index, index + 1, 1, True), 0)
         else:
-            return Cells.absent(len(array))
-    return to_cells(array)
+            return array, steps[taken:]
+    return array, ()
 
 
 def _names(kind: Any, path: Steps) -> Iterator[Steps]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Format
@@ -36,14 +38,17 @@ def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
             return _protobuf(decoding, paths)
 
 
-def load_walker(decoding: Decoding) -> None:
+def load_walker(decoding: Decoding, with_lists: bool) -> None:
     """Loads the kernel that would otherwise wait for the first schema from a registry."""
     nothing = Cells.absent(0)
     if decoding.format == "avro":
         from consumers.decode.formats.avro import LocalAvro
-        from consumers.decode.formats.avro_schema import Schema
+        from consumers.decode.formats.avro_lists import split_lists
+        from consumers.decode.formats.avro_schema import Program, Schema
 
-        LocalAvro(Schema('"null"'), ()).parse(nothing, None)
+        LocalAvro(null := Schema('"null"'), ()).parse(nothing, None)
+        if with_lists:
+            split_lists(nothing.data, nothing.spans, np.arange(0), Program(null, None, ()))
     elif decoding.format == "protobuf":
         from consumers.decode.formats.protobuf_fields import Fields
 

@@ -1,15 +1,14 @@
 """Avro messages, by the schema that each one names or by a local one."""
 
 from collections.abc import Collection, Iterator
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed
-from consumers.decode.formats.avro_schema import Program, Schema
-from consumers.decode.formats.avro_values import convert, is_variable_decimal
-from consumers.decode.formats.avro_walker import UNSET, walk
+from consumers.decode.formats.avro_reader import Reader
+from consumers.decode.formats.avro_schema import Schema
 from consumers.decode.formats.framing import (
     FRAMES,
     ID_FRAME,
@@ -28,7 +27,6 @@ from consumers.decode.formats.other_frames import (
 )
 from consumers.decode.formats.registry import Registry, Source
 from consumers.decode.messages import Headers
-from consumers.decode.names import MAX_NAMES
 from consumers.decode.reasons import Reason
 from synopses.compiled import Flags, Integers
 
@@ -85,32 +83,3 @@ class LocalAvro:
                 yield rows, parsed
         for rows, payloads in behind_glue(values, unread):
             yield rows, self._reader.read(payloads)
-
-
-class Reader:
-    """Reads bare data."""
-
-    def __init__(self, writer: Schema, reader: Schema | None, paths: Collection[Steps]) -> None:
-        self._program = Program(writer, reader, paths)
-        self._schema = reader or writer
-
-    def read(self, payloads: Cells) -> Parsed:
-        program, data = self._program, payloads.data
-        reasons, found = walk(
-            data, payloads.spans, program.nodes, program.links, program.keys, len(program.slots)
-        )
-        cells = {path: self._cells(payloads, found[slot]) for path, slot in program.slots.items()}
-        return Parsed(reasons, cells, self._names)
-
-    def _names(self) -> list[Steps]:
-        return list(islice(self._schema.names(is_variable_decimal), MAX_NAMES))
-
-    def _cells(self, payloads: Cells, found: Integers) -> Cells:
-        """A field has one node for each branch of a union that it went through."""
-        nodes, values = found[:, 0] - UNSET, np.ascontiguousarray(found[:, 1:])
-        cells = payloads.blank(len(values))
-        for node in np.flatnonzero(np.bincount(nodes)[1:]).tolist():
-            rows = np.flatnonzero(nodes == node - UNSET)
-            branch = convert(self._program.types[node], payloads.data, values.take(rows, axis=0))
-            cells = branch if len(rows) == len(cells) else cells.with_rows(rows, branch)
-        return cells

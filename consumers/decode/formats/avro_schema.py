@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection, Iterator, Mapping
+from copy import copy
 from typing import Any
 
 import fastavro
@@ -65,14 +66,24 @@ class Schema:
             return dict(self._named.get(written) or {"type": written})
         return dict(written)
 
-    def fields_at(self, path: Steps) -> dict[str, Type]:
-        """The fields of the record at a path."""
+    def rooted_at(self, written: Any) -> "Schema":
+        """The schema of one of its types."""
+        schema = copy(self)
+        schema.root = self.resolve(written)
+        return schema
+
+    def types_at(self, path: Steps) -> list[Type]:
+        """Several, where the path goes through unions."""
         types = [self.root]
         for step in path:
             children = (child for type in types for child in self._children(type, step))
             types = [child for name, child in children if name == step]
-        branches = [branch for type in types for branch in self._branches(type)]
-        return {field["name"]: field for type in branches for field in type.get("fields", ())}
+        return [branch for type in types for branch in self._branches(type)]
+
+    def fields_at(self, path: Steps) -> dict[str, Type]:
+        """The fields of the record at a path."""
+        types = self.types_at(path)
+        return {field["name"]: field for type in types for field in type.get("fields", ())}
 
     def names(
         self, is_value: Callable[[Type], bool], type: Type | None = None, path: Steps = ()

@@ -61,7 +61,7 @@ def _walk_all(
     at = 0
     for row in range(len(messages)):
         start, end = (at, len(data)) if splitting else (messages[row, 0], messages[row, 1])
-        reason, at = _walk(data, start, end, splitting, nodes, links, keys, stack, found, row)
+        reason, at = walk_value(data, start, end, splitting, nodes, links, keys, stack, found, row)
         if not splitting and reason == Reason.NONE and at != end:
             reason = Reason.INVALID_AVRO
         reasons[row] = reason.value
@@ -73,7 +73,7 @@ def _walk_all(
 
 
 @inline
-def _walk(
+def walk_value(
     data: Bytes,
     at: int,
     end: int,
@@ -106,9 +106,9 @@ def _walk(
 
         while depth and not left:
             if nodes[parent, KIND] != RECORD:
-                left, at = _read_block(data, at, end)
+                left, at = read_block(data, at, end)
                 while splitting and left and _holds_nulls(nodes, links, parent):
-                    left, at = _read_block(data, at, end)
+                    left, at = read_block(data, at, end)
             if not left:
                 depth -= 1
                 parent, done, left = stack[depth, 0], stack[depth, 1], stack[depth, 2]
@@ -147,7 +147,7 @@ def _read_long(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 
 @inline
-def _read_block(data: Bytes, at: int, end: int) -> tuple[int, int]:
+def read_block(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """How many items follow. A negative count comes with their size in bytes."""
     count, at = _read_long(data, at, end)
     if count < 0:

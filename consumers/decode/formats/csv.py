@@ -9,6 +9,7 @@ import numpy as np
 from consumers.config.paths import Steps
 from consumers.decode.cells import ESCAPED, TEXT, Cells, Parsed
 from consumers.decode.decimals import EITHER_MARK, LIKELY_POINT
+from consumers.decode.formats.json import through_columns
 from consumers.decode.formats.text import line_spans
 from consumers.decode.keys import among
 from consumers.decode.lexing import FAILED, LINE_FEED, QUOTE, SPACE, byte, is_utf8
@@ -44,8 +45,10 @@ class Csv:
     """With `ends_file`, the last of the rows may be a spreadsheet's totals."""
 
     def __init__(self, layout: Layout, paths: Collection[Steps], ends_file: bool = False) -> None:
-        self._layout, self._ends_file = layout, ends_file
+        self._layout, self._paths, self._ends_file = layout, paths, ends_file
         self._columns = {path: find_column(path, layout.columns) for path in paths if path}
+        for path in [path for path, column in self._columns.items() if column is None]:
+            self._columns[path[:1]] = find_column(path[:1], layout.columns)  # it may hold JSON
         found = {column for column in self._columns.values() if column is not None}
         # The first column is always read, to tell a header from an event.
         self._slots = {column: slot for slot, column in enumerate(sorted(found | {0}))}
@@ -75,7 +78,9 @@ class Csv:
             for path, column in self._columns.items()
         }
         names = [(name,) for name in layout.columns if name]
-        return Parsed(reasons, cells | {(): lines}, lambda: list(names))
+        return Parsed(
+            reasons, through_columns(cells | {(): lines}, self._paths), lambda: list(names)
+        )
 
     def _split(self, lines: Cells, quote: int) -> tuple[Bytes, Integers, Bytes]:
         delimiter, slots = ord(self._layout.delimiter), len(self._slots)

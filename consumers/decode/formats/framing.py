@@ -9,8 +9,9 @@ from uuid import UUID
 import numpy as np
 
 from consumers.config.paths import Steps
-from consumers.decode.cells import TEXT, Cells, Parsed
+from consumers.decode.cells import NESTED, TEXT, Cells, Parsed
 from consumers.decode.formats.registry import Registry, SchemaId, Source
+from consumers.decode.merging import merged
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
 from consumers.logs import log
@@ -105,16 +106,22 @@ def gather(
     """One result from those of some rows each. None is an unknown schema; later parts win."""
     reasons = np.full(len(values), otherwise, np.uint8)
     cells = dict.fromkeys(paths, values.blank(len(values)))
-    found = []
+    found, with_lists = [], []
     for rows, parsed in parts:
         reasons[rows] = parsed.reasons if parsed else Reason.UNKNOWN_SCHEMA
         if parsed:
             found.append(parsed.names)
+            if any((each.tags == NESTED).any() for each in parsed.cells.values()):
+                with_lists.append((rows, parsed))  # the others' payloads need not stay in memory
             cells = {
                 path: new if len(rows) == len(values) else cells[path].with_rows(rows, new)
                 for path, new in parsed.cells.items()
             }
-    return Parsed(reasons, cells, lambda: [name for names in found for name in names()])
+
+    def names() -> list[Steps]:
+        return [name for each in found for name in each()]
+
+    return Parsed(reasons, cells, names, merged(with_lists))
 
 
 def _frames_in(headers: list[Headers]) -> dict[bytes, list[int]]:

@@ -77,11 +77,20 @@ def through_strings(cells: Mapping[Steps, Cells], paths: Collection[Steps]) -> d
     start of it."""
     found = {path: cells[path] for path in paths}
     for outer in sorted(outer_paths(paths) & cells.keys()):
+        if not (cells[outer].tags == TEXT).any():
+            continue
         inner = [path[len(outer) :] for path in paths if path[: len(outer)] == outer != path]
         for rest, new in embedded(cells[outer], inner).items():
             old = found[outer + rest]
             found[outer + rest] = old.overlaid((old.tags == ABSENT) & (new.tags != ABSENT), new)
     return found
+
+
+def through_columns(cells: Mapping[Steps, Cells], paths: Collection[Steps]) -> dict[Steps, Cells]:
+    """As `through_strings`, for a format whose fields are flat. What `cells` lacks is absent."""
+    absent = Cells.absent(len(cells[()]))
+    fields = {path: cells.get(path, absent) for path in {*paths, *cells} if path}
+    return through_strings(fields, [path for path in paths if path]) | {(): cells[()]}
 
 
 def _with_dots(path: Steps) -> list[Steps]:

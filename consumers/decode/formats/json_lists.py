@@ -9,8 +9,6 @@ from consumers.decode.reasons import MAX_ITEMS
 from consumers.decode.vectors import BLOCK, marks_in_block
 from synopses.compiled import Bytes, Flags, Integers, inline, kernel, trailing_zeros
 
-u64 = np.uint64
-
 
 def is_json(cells: Cells) -> Flags:
     """The objects and arrays that come with their text. Those of other formats have none."""
@@ -68,12 +66,13 @@ def _item_end(data: Bytes, at: int, end: int) -> int:
     while at < end:
         if depth and at + BLOCK <= end:
             quotes, brackets, backslashes = marks_in_block(data, at)
-            if not backslashes:
-                inside = _between(quotes) ^ (u64(2**BLOCK - 1) if quoted else u64(0))
-                if not (outside := brackets & ~inside):
-                    at, quoted = at + BLOCK, bool(inside >> u64(BLOCK - 1) & u64(1))
+            if backslashes == 0:
+                inside = _between(quotes) ^ -int(quoted)
+                outside = brackets & ~inside
+                if outside == 0:
+                    at, quoted = at + BLOCK, inside >> (BLOCK - 1) & 1 == 1
                     continue
-                at, quoted = at + trailing_zeros(outside), False
+                at, quoted = at + trailing_zeros(np.uint64(outside)), False
         char = byte(data, at, end)
         if quoted:
             at, quoted = at + (char == BACKSLASH), char != QUOTE
@@ -87,8 +86,8 @@ def _item_end(data: Bytes, at: int, end: int) -> int:
 
 
 @inline
-def _between(quotes: np.uint64) -> np.uint64:
+def _between(quotes: int) -> int:
     """A bit for each byte from an opening quote up to its closing one (Langdale and Lemire)."""
     for shift in (1, 2, 4, 8, 16):
-        quotes ^= quotes << u64(shift)
+        quotes ^= quotes << shift
     return quotes

@@ -7,6 +7,7 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
+from consumers.decode.formats.json import through_columns
 from consumers.decode.formats.text import line_spans
 from consumers.decode.lexing import BACKSLASH, FAILED, LINE_FEED, QUOTE, SPACE, bare_kernel, byte
 from consumers.decode.messages import Headers
@@ -24,6 +25,7 @@ _LETTERS = dict(zip(b'abfnrtv"\\', b'\a\b\f\n\r\t\v"\\', strict=True))
 
 class Logfmt:
     def __init__(self, paths: Collection[Steps]) -> None:
+        self._paths, paths = paths, {*paths, *(path[:1] for path in paths)}
         keys = sorted({".".join(path).encode() for path in paths if path})
         self._slots = {path: keys.index(".".join(path).encode()) for path in paths if path}
         self._keys = read_only(b"".join(keys))
@@ -39,7 +41,8 @@ class Logfmt:
             path: _values(Cells(lines.data, spans[slot], tags[slot]))
             for path, slot in self._slots.items()
         }
-        return Parsed(reasons, cells | {(): as_text(lines)}, lambda: _names(lines, reasons))
+        cells = through_columns(cells | {(): as_text(lines)}, self._paths)
+        return Parsed(reasons, cells, lambda: _names(lines, reasons))
 
 
 def _values(cells: Cells) -> Cells:

@@ -1,7 +1,6 @@
 """Protobuf messages, by the schema that each one names or by a local one."""
 
 from collections.abc import Collection, Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,10 @@ from consumers.decode.cells import TEXT, Cells, Parsed
 from consumers.decode.formats import protobuf_frames as frames
 from consumers.decode.formats.framing import Schemas, by_schema, gather
 from consumers.decode.formats.other_frames import behind_glue
-from consumers.decode.formats.protobuf_fields import Fields, field_names
+from consumers.decode.formats.protobuf_fields import Fields
 from consumers.decode.formats.protobuf_schema import Schema, glue_index_of, indexes_of
 from consumers.decode.formats.registry import Registry, SchemaId
 from consumers.decode.messages import Headers
-from consumers.decode.names import MAX_NAMES
 from consumers.decode.reasons import Reason
 from synopses.compiled import Integers
 
@@ -41,7 +39,7 @@ class Protobuf:
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
         parts = (
-            (rows, self._read(type, payloads) if type else None)
+            (rows, Fields(payloads.data, payloads.spans).read(type, self._paths) if type else None)
             for rows, type, payloads in self._parts(values, headers)
         )
         return gather(values, self._paths, parts, Reason.INVALID_PROTOBUF)
@@ -78,10 +76,3 @@ class Protobuf:
             return schema.at(name) if isinstance(name, tuple) else schema.named(str(name))
         except (IndexError, ValueError):
             return None
-
-    def _read(self, type: Any, payloads: Cells) -> Parsed:
-        fields = Fields(payloads.data, payloads.spans)
-        fields.check()
-        cells = {path: fields.cells(type, path) for path in self._paths}
-        reasons = fields.broken * np.uint8(Reason.INVALID_PROTOBUF)
-        return Parsed(reasons, cells, lambda: list(islice(field_names(type), MAX_NAMES)))

@@ -1,6 +1,8 @@
 """Fields of many Protobuf messages, as their descriptors say to read them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ from google.protobuf.descriptor import FieldDescriptor as Field
 from consumers.config.paths import Steps, index_of
 from consumers.decode import logical
 from consumers.decode.arrow import to_cells
-from consumers.decode.cells import NESTED, TEXT, TIME, Cells
+from consumers.decode.cells import ABSENT, NESTED, NULL, TEXT, TIME, Cells, Items, Parsed
+from consumers.decode.formats.json import embedded
 from consumers.decode.formats.protobuf_wire import (
     DELIMITED,
     FIRST,
@@ -21,7 +24,9 @@ from consumers.decode.formats.protobuf_wire import (
     occurrences,
 )
 from consumers.decode.keys import among, to_keys
-from consumers.decode.names import MAX_NAME_DEPTH
+from consumers.decode.lists import unreadable, within_limit
+from consumers.decode.names import MAX_NAME_DEPTH, MAX_NAMES
+from consumers.decode.reasons import Reason
 from consumers.decode.utf8 import as_text
 from synopses.compiled import Bytes, Integers
 
@@ -61,22 +66,55 @@ class Fields:
         """Goes over the top level, as reading any field does."""
         occurrences(self._data, self._roots, -1, False, [], self.broken)
 
-    def cells(self, type: Any, path: Steps) -> Cells:
+    def read(self, type: Any, paths: Collection[Steps]) -> Parsed:
+        self.check()
+        cells = {path: self._cells(type, path) for path in paths}
+        reasons = self.broken * np.uint8(Reason.INVALID_PROTOBUF)
+
+        def names() -> list[Steps]:
+            return list(islice(field_names(type), MAX_NAMES))
+
+        return Parsed(reasons, cells, names, partial(self._items, type))
+
+    def _cells(self, type: Any, path: Steps) -> Cells:
+        found, field, many, rest = self._follow(type, path)
+        if rest and not (field and field.type in (Field.TYPE_STRING, Field.TYPE_BYTES)):
+            return Cells.absent(len(self.broken))
+        rows = _last(found)[:, OWNER]
+        cells = _nested(len(rows)) if many or not field else self._convert(found, field)
+        if len(rows) < len(self.broken):
+            unsent = np.full(len(self.broken), NULL if many else ABSENT)  # as an empty list is
+            cells = cells.blank(len(self.broken)).tagged(unsent).with_rows(rows, cells)
+        return embedded(cells, [rest])[rest] if rest else cells
+
+    def _items(
+        self, type: Any, steps: Steps, wanted: Collection[Steps], messages: Integers
+    ) -> Items:
+        found, field, many, _ = self._follow(type, steps)
+        if not many:
+            return unreadable(np.flatnonzero(messages >= 0), wanted, Reason.NO_LIST)
+        found = found[within_limit(found[:, OWNER], messages)]
+        owners, items = found[:, OWNER].copy(), Fields(self._data, found[:, FIRST:])
+        if field.message_type and not _is_plain(field.message_type):
+            return Items(owners, items.read(field.message_type, wanted))
+        values = items._convert(items._roots, field)
+        cells = embedded(values, [path for path in wanted if path]) | {(): values}
+        return Items(owners, Parsed(items.broken * np.uint8(Reason.INVALID_PROTOBUF), cells, list))
+
+    def _follow(self, type: Any, path: Steps) -> tuple[Integers, Any, bool, Steps]:
+        """The occurrences that a path leads to, their field, whether they are all of a list, and
+        the steps for which the schema has no field."""
         found, field, many = self._roots, None, False
-        for step in path:
+        for taken, step in enumerate(path):
             if many:
                 field, found = self._item(found, field, step)
                 many = False
-            elif type and (field := _named(type, step)):
-                found, many = self._find(found, field), field.is_repeated
+            elif type and (named := _named(type, step)):
+                field, found, many = named, self._find(found, named), named.is_repeated
             else:
-                return Cells.absent(len(self.broken))
+                return found, field, False, path[taken:]
             type = field.message_type
-        rows = _last(found)[:, OWNER]
-        cells = _nested(len(rows)) if many or not field else self._convert(found, field)
-        if len(rows) == len(self.broken):
-            return cells
-        return cells.blank(len(self.broken)).with_rows(rows, cells)
+        return found, field, many, ()
 
     def _find(self, messages: Integers, field: Any, implied: bool = False) -> Integers:
         """A singular field's occurrences: for a value the last, for a message all, which merge."""

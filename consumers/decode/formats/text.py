@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed, read_only
+from consumers.decode.formats.json import through_columns
 from consumers.decode.lexing import LINE_FEED, RETURN, byte, skip_bom
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
@@ -27,7 +28,7 @@ _DOT_MATCHES_NEWLINE = re.compile(r"\(\?[imU]*s")
 
 class Text:
     def __init__(self, patterns: Sequence[str], paths: Collection[Steps]) -> None:
-        self._wanted = {".".join(path) for path in paths if path}
+        self._paths, self._wanted = paths, {path[0] for path in paths if path}
         self._patterns = [_Pattern(pattern, self._wanted) for pattern in patterns]
         groups = list(dict.fromkeys(name for each in self._patterns for name in each.groups))
         self._names: list[Steps] = [(name,) for name in groups]
@@ -50,7 +51,8 @@ class Text:
         reasons = ~matched * np.uint8(Reason.NO_MATCH)
         if self._by_line:
             reasons[self._with_several_events(text)] = Reason.SEVERAL_LINES
-        return Parsed(reasons, groups | {(): lines}, lambda: self._names)
+        cells = through_columns(groups | {(): lines}, self._paths)
+        return Parsed(reasons, cells, lambda: self._names)
 
     def _match(self, text: Any) -> tuple[Flags, dict[Steps, Cells]]:
         """Each pattern sees only the rows that those before it left."""

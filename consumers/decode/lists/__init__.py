@@ -1,7 +1,6 @@
 """The items of lists as records of their own, whatever the format."""
 
-from consumers.decode.lists.items import items_of, no_lists
+from consumers.decode.lists.items import items_of, unreadable, within_limit
 from consumers.decode.lists.lines import split_lines
-from consumers.decode.lists.merging import joined, merged
 
-__all__ = ["items_of", "joined", "merged", "no_lists", "split_lines"]
+__all__ = ["items_of", "split_lines", "unreadable", "within_limit"]

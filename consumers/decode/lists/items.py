@@ -9,8 +9,8 @@ from consumers.config.paths import Steps
 from consumers.decode.cells import NESTED, TEXT, Cells, Items, Parsed
 from consumers.decode.formats.json import embedded, json_reader
 from consumers.decode.formats.json_lists import is_json, split_arrays
-from consumers.decode.lists.merging import joined
-from consumers.decode.reasons import Reason
+from consumers.decode.merging import joined
+from consumers.decode.reasons import MAX_ITEMS, Reason
 from synopses.compiled import Integers
 
 
@@ -27,12 +27,22 @@ def items_of(parsed: Parsed, steps: Steps, wanted: Collection[Steps], messages: 
         cells = {path: Cells.absent(len(lone)) if path else lists[lone] for path in wanted}
         parts.append(Items(lone, Parsed(np.zeros(len(lone), np.uint8), cells, list)))
     if (own := asked & (lists.tags == NESTED) & ~in_json).any():
-        read = parsed.items or (lambda *_: no_lists(np.flatnonzero(own), wanted))
-        parts.append(read(steps, wanted, np.where(own, messages, -1)))
+        parts.append(
+            parsed.items(steps, wanted, np.where(own, messages, -1))
+            if parsed.items
+            else unreadable(np.flatnonzero(own), wanted, Reason.NO_LIST)
+        )
     return joined(parts, wanted)
 
 
-def no_lists(owners: Integers, wanted: Collection[Steps]) -> Items:
-    """For records in which the place of a list holds another record."""
-    reasons = np.full(len(owners), Reason.NO_LIST, np.uint8)
-    return Items(owners, Parsed(reasons, dict.fromkeys(wanted, Cells.absent(len(owners))), list))
+def unreadable(owners: Integers, wanted: Collection[Steps], reason: Reason) -> Items:
+    """In place of the lists of these records, one item that says what is wrong."""
+    cells = dict.fromkeys(wanted, Cells.absent(len(owners)))
+    return Items(owners, Parsed(np.full(len(owners), reason, np.uint8), cells, list))
+
+
+def within_limit(owners: Integers, messages: Integers) -> Integers:
+    """Which of all items an `ItemReader` has to read."""
+    asked = np.flatnonzero(messages[owners] >= 0)
+    of_items = messages[owners[asked]]
+    return asked[np.arange(len(asked)) - np.searchsorted(of_items, of_items) <= MAX_ITEMS]
