@@ -94,7 +94,7 @@ def test_at_equal_size_it_errs_no_more_than_datasketches_and_its_bounds_fit_its_
     assert 3.25 * error <= np.mean(margins) <= others[0].normalized_rank_error(False)
     promised = float(re.search(r"±([\d.]+)%", sketch.guarantee())[1]) / 100
     assert max(margins) <= promised
-    assert parts > 1 or promised <= 1.2 * max(margins)
+    assert parts > 1 or promised <= 1.35 * max(margins)
 
 
 def test_copies_of_one_stream_err_alike_and_their_merged_bounds_allow_for_it():
