@@ -86,4 +86,6 @@ def _check_what_a_worker_needs(config: Config) -> None:
                     raise UserError(f'route "{route.name}": there is no file {keys.file}')
     if config.kafka:
         offline = {"bootstrap.servers": None, "metadata.broker.list": None, "log_level": 0}
-        clients.create(Consumer, clients.consumer_properties(config, config.name) | offline).close()
+        properties = clients.consumer_properties(config, config.name) | offline
+        properties.pop("oauth_cb", None)
+        clients.create(Consumer, properties).close()

@@ -11,6 +11,7 @@ from confluent_kafka import KafkaError, KafkaException
 from consumers.config import Config
 from consumers.config.load import FIXED_PROPERTIES
 from consumers.errors import UnavailableError, UserError
+from consumers.kafka.tokens import PROVIDER, token_source
 from consumers.logs import Throttle, log
 
 T = TypeVar("T")
@@ -32,6 +33,7 @@ _CONSUMER = {
 }
 _IGNORED = (
     "group.id",
+    PROVIDER,
     "statistics.interval.ms",  # nothing reads the reports, and an idle client would keep them all
 )
 _SESSION_MS = 10_000
@@ -80,7 +82,19 @@ def common_properties(config: Config) -> dict[str, Any]:
         # librdkafka would read "5m" as 5.
         if key.endswith(".ms") and not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", value):
             raise UserError(f'kafka: {key} takes a number of milliseconds, not "{value}"')
-    return _COMMON | {key: value for key, value in config.kafka.items() if key not in _IGNORED}
+    given = {key: value for key, value in config.kafka.items() if key not in _IGNORED}
+    return _COMMON | _token_properties(config.kafka) | given
+
+
+def _token_properties(kafka: Mapping[str, str]) -> dict[str, Any]:
+    if PROVIDER not in kafka:
+        return {}
+    brokers, options = kafka.get("bootstrap.servers", ""), kafka.get("sasl.oauthbearer.config", "")
+    return {
+        "security.protocol": "SASL_SSL",
+        "sasl.mechanism": "OAUTHBEARER",
+        "oauth_cb": token_source(kafka[PROVIDER], brokers, options),
+    }
 
 
 def consumer_properties(config: Config, group: str) -> dict[str, Any]:
@@ -102,6 +116,8 @@ def producer_properties(config: Config) -> dict[str, Any]:
 
 
 def create(client: Callable[[dict[str, Any]], T], properties: Mapping[str, Any]) -> T:
+    if tokens := properties.get("oauth_cb"):
+        tokens.token()  # fails with the cause, where the client would only time out
     try:
         return client({**properties, "logger": CLIENT_LOG})
     except KafkaException as error:

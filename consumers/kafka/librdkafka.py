@@ -33,6 +33,7 @@ MESSAGE = np.dtype(
     align=True,
 )
 Logger = CFUNCTYPE(None, c_void_p, c_int, c_char_p, c_char_p)
+TokenRefresher = CFUNCTYPE(None, c_void_p, c_char_p, c_void_p)
 
 
 class TopicPartition(ctypes.Structure):
@@ -62,9 +63,19 @@ def _array(name: str) -> Any:
 conf_new = _function("conf_new", c_void_p)
 conf_set = _function("conf_set", c_int, c_void_p, c_char_p, c_char_p, c_char_p, c_size_t)
 conf_set_log_cb = _function("conf_set_log_cb", None, c_void_p, Logger)
+conf_set_token_refresher = _function(
+    "conf_set_oauthbearer_token_refresh_cb", None, c_void_p, TokenRefresher
+)
+conf_enable_sasl_queue = _function("conf_enable_sasl_queue", None, c_void_p, c_int)
 conf_destroy = _function("conf_destroy", None, c_void_p)
 new = _function("new", c_void_p, c_int, c_void_p, c_char_p, c_size_t)
 destroy = _function("destroy", None, c_void_p)
+enable_background_sasl = _function("sasl_background_callbacks_enable", c_void_p, c_void_p)
+set_token = _function(
+    "oauthbearer_set_token",
+    *(c_int, c_void_p, c_char_p, c_int64, c_char_p, c_void_p, c_size_t, c_char_p, c_size_t),
+)
+set_token_failure = _function("oauthbearer_set_token_failure", c_int, c_void_p, c_char_p)
 poll_set_consumer = _function("poll_set_consumer", c_int, c_void_p)
 queue_get_consumer = _function("queue_get_consumer", c_void_p, c_void_p)
 queue_destroy = _function("queue_destroy", None, c_void_p)

@@ -42,14 +42,21 @@ class StreamProcessor:
         self._metrics = metrics
 
     def process(self, state: PartitionState, buffer: MessageBuffer) -> None:
-        """Empties the buffer. Raises UnavailableError, before the state has changed."""
-        messages, head, metrics = Messages.join(buffer.take()), state.head, self._metrics
+        """Empties the buffer. UnavailableError leaves the state whole, up to an earlier offset."""
+        for piece in self.decoder.pieces(Messages.join(buffer.take())):
+            self._process(state, piece)
+        cells = sum(track.cells for track in state.tracks)
+        buffer.enough = max(_FEWEST_ROWS, _ROWS_A_SYNOPSIS * cells)
+
+    def _process(self, state: PartitionState, messages: Messages) -> None:
+        head, metrics = state.head, self._metrics
         batch = state.batch(self.decoder.decode(messages), clock.now())
         fresh = batch.since(head.next_offset)
         self._outbox.send(self.stream, state.partition, fresh, messages)
         if messages.offsets[-1] >= head.next_offset:
             first = head.landmarks[0] if head.landmarks else landmark(messages, 0)
             head.landmarks = first, landmark(messages, len(messages) - 1)
+            head.leader_epoch = None  # known only for the buffer's last message
         state.update(batch)
 
         self.faults.note(fresh, "topic {}, partition {}, offset".format(*state.partition))
@@ -57,5 +64,3 @@ class StreamProcessor:
             metrics.rejected(reason).inc(len(rows))
         metrics.messages().inc(len(messages))
         metrics.last_message().set_to_current_time()
-        cells = sum(track.cells for track in state.tracks)
-        buffer.enough = max(_FEWEST_ROWS, _ROWS_A_SYNOPSIS * cells)
