@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them: 12,5 and 1.234,5 and 1,234.5."""
+"""Numbers as spreadsheets write them: 12,5 and 1.234,5 and 1,234.5, and (7) or 7- for -7."""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +13,8 @@ NULL_WORDS = frozenset(
 )
 
 _GROUPINGS = {".": ",' \u00a0\u202f", ",": ".' \u00a0\u202f"}
+_TO_ASCII = str.maketrans("\u2212－０１２３４５６７８９．，", "--0123456789.,")
+_NEGATIVE = re.compile(r"^\((.+)\)$|^(.+)-$")
 _NUMBERS = {
     mark: re.compile(
         rf"[-+]?([0-9]*|[1-9][0-9]{{0,2}}([{grouping}])[0-9]{{3}}(\2[0-9]{{3}})*)"
@@ -43,7 +45,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def _readings(text: str) -> dict[str, str]:
-    text = text.strip().replace("\u2212", "-")
+    text = _NEGATIVE.sub(r"-\1\2", text.strip().translate(_TO_ASCII))
     return {
         mark: re.sub(f"[{_GROUPINGS[mark]}]", "", text).replace(",", ".")
         for mark, number in _NUMBERS.items()

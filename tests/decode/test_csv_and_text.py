@@ -71,6 +71,10 @@ def test_an_untidy_csv_message_has_its_stated_result_and_spares_its_neighbours(m
         ("1.234", ",", 1234),
         ("1,2,3", None, WRONG_TYPE),
         ("$5", None, WRONG_TYPE),
+        ("(1,234.5)", None, -1234.5),
+        ("3,5-", None, -3.5),
+        ("(-3)", None, WRONG_TYPE),
+        ("１２．５", None, 12.5),
     ],
 )
 def test_a_csv_number_is_read_only_where_its_marks_are_clear(text, decimal, number):

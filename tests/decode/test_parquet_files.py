@@ -7,6 +7,7 @@ import pytest
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, read_file
 from consumers.decode.files import parquet, parquet_batches
+from consumers.errors import UserError
 from tests.decode.reading import Rejected, scan
 
 WIDE = "x" * 6000
@@ -60,3 +61,12 @@ def test_a_row_past_the_limit_of_a_message_is_rejected(save, monkeypatch):
     monkeypatch.setattr(parquet_batches, "_UNREADABLE", 20_000)
     path = save({"u": ["a", WIDE, "b" * 50_000, "c" * 50_000, "d"]}, row_group_size=2)
     assert scan(path, {"u": "key"}) == {"u": ["a", *[Rejected("too_large")] * 3, "d"]}
+
+
+def test_a_file_with_fewer_rows_than_it_lists_is_refused(save):
+    content = (path := save({"u": range(57)}, write_statistics=False)).read_bytes()
+    fifty_seven = b"\x16\x72"  # as a field of the footer; the row group's count is the last
+    head, _, tail = content.rpartition(fifty_seven)
+    path.write_bytes(head + b"\x16\x74" + tail)
+    with pytest.raises(UserError, match="1 of the rows that it lists"):
+        scan(path, {"u": "key"})

@@ -65,3 +65,15 @@ def test_a_log_that_starts_with_a_hole_of_zeros_is_read(zeros, read, monkeypatch
     content = "\0" * zeros + "GET /a 1\nGET /a 2\n\0\0\0\0\n"
     found = read(content, "n", format="text", pattern=r"^GET \S+ (?P<n>\d+)")
     assert found == ["1", "2", Rejected("no_match")]
+
+
+def test_a_row_of_units_belongs_to_the_header_and_an_event_with_a_word_does_not(read):
+    assert read("u,kg,price\n,(kg),EUR\nann,5,7\n", "u") == ["ann"]
+    assert read("u,kg\nbob,heavy\nann,5\n", "u") == ["bob", "ann"]
+    assert read("u,kg\n,NA\nann,5\n", "u") == [MISSING, "ann"]
+
+
+@pytest.mark.parametrize("above", ["// exported today", "```json"])
+def test_a_remark_above_indented_json_costs_no_event(above, read):
+    found = read(f'{above}\n[\n {{\n  "u": "a"\n }},\n {{\n  "u": "b"\n }}\n]\n', "u")
+    assert [each for each in found if each != Rejected("invalid_json")] == ["a", "b"]

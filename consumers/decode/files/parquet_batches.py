@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from consumers.decode.reasons import MAX_MESSAGE_BYTES
+from consumers.errors import UserError
 
 _BATCH_ROWS, _BATCH_BYTES = 32_768, 32 * 2**20
 _BYTES_A_VALUE = 8  # a number, or an offset
@@ -35,13 +36,17 @@ class Batches:
         paths = self._parquet.reader.column_paths
         leaves = [leaf for leaf, path in enumerate(paths) if path[0] in columns]
         groups = range(self._parquet.num_row_groups)
-        for rows, alike in groupby(groups, lambda group: self._batch_rows(group, leaves)):
+        for rows, run in groupby(groups, lambda group: self._batch_rows(group, leaves)):
+            alike = list(run)
+            count = sum(self._parquet.metadata.row_group(group).num_rows for group in alike)
             if not rows:
-                count = sum(self._parquet.metadata.row_group(group).num_rows for group in alike)
                 yield from (min(count - n, _BATCH_ROWS) for n in range(0, count, _BATCH_ROWS))
                 continue
-            for batch in self._parquet.iter_batches(rows, list(alike), columns, use_threads=False):
+            for batch in self._parquet.iter_batches(rows, alike, columns, use_threads=False):
+                count -= len(batch)
                 yield self._with_instants(batch)
+            if count > 0:
+                raise UserError(f"it is damaged: {count:,} of the rows that it lists are not there")
 
     def _batch_rows(self, group: int, leaves: list[int]) -> int:
         metadata = self._parquet.metadata.row_group(group)

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import PurePath
@@ -21,6 +21,12 @@ _MAX_TITLE_ROWS = 30
 _JSON = json.JSONDecoder(parse_int=str)
 _NUMBER = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ TZeE]*$")  # or a date
 _VALUE = re.compile(rf"^{_NUMBER.pattern}|\d:\d\d|\w=|:$")
+_JSON_START = re.compile(
+    r'\{|\[\s*([\[\]{"]|[-+.\w]+\s*,|[-+.\d]+\s*\]\s*$|$)'
+)  # not a log's [INFO]
+_PREAMBLE = re.compile(r"\A(\s*(//|#|```).*)+")  # comments, or the fence of copied code
+_YEAR = re.compile(r"(19|20)\d\d")
+_UNIT = re.compile(r"\D{1,12}[23]?[])]?")
 
 Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
@@ -35,7 +41,7 @@ def is_csv(name: str, head: str, decoding: Decoding, paths: Collection[Steps]) -
     suffix = PurePath(name).suffix.lower()
     if suffix in (".json", ".jsonl", ".ndjson") or re.match(r'\s*(\[\s*)?\{\s*"', head):
         return False
-    if decoding.format == "csv" or decoding.columns or suffix in (".csv", ".tsv", ".tab"):
+    if decoding.format == "csv" or decoding.columns or has_csv_name(name):
         return True
     if re.search(r'(?m)^\s*(\[\s*)?\{\s*"', head) or head.lstrip().startswith(("[", "{")):
         return False
@@ -43,12 +49,29 @@ def is_csv(name: str, head: str, decoding: Decoding, paths: Collection[Steps]) -
     return bool(more) or any(loosely(first) == loosely(".".join(path)) for path in paths if path)
 
 
+def has_csv_name(name: str) -> bool:
+    return PurePath(name).suffix.lower() in (".csv", ".tsv", ".tab")
+
+
+def has_header(name: str, head: str) -> bool:
+    """Whether the row that would be taken for the header reads like one, not like an event."""
+    sheet = find_sheet(head, Decoding(), [])
+    names = sheet.layout.columns
+    rows = [
+        row for line, row in _rows(head, sheet.layout.delimiter, None) if line >= sheet.first_line
+    ]
+    if _is_above_numbers(names, rows, ()):
+        return True
+    is_prose = not has_csv_name(name) and any(len(each.split()) > 3 for each in names)
+    return not is_prose and are_names(each for each in names if not _YEAR.fullmatch(each))
+
+
 def is_json_lines(head: str) -> bool:
     """Rather than an array or pretty-printed values. A few broken lines do not matter."""
-    head = head.lstrip()
+    head = _PREAMBLE.sub("", head).lstrip()
     lines = list(islice(filter(str.strip, head.split("\n")), _LINES))
     whole = [_value_length(line) == len(line.strip()) for line in lines]
-    if not head.startswith(("[", "{")) or any(map(all, pairwise(whole))):
+    if not _JSON_START.match(head) or any(map(all, pairwise(whole))):
         return True
     if head.startswith("["):
         return whole[0] and len(lines) > 1
@@ -67,9 +90,12 @@ def find_sheet(head: str, decoding: Decoding, paths: Collection[Steps]) -> Sheet
     if decoding.columns and (decoding.header is False or 2 * table.matches(columns) <= len(names)):
         if not decoding.header:
             line, body = 0, table.rows
-            is_header = decoding.header is None and _heads_numbers(body, decoding.null_values)
-            replaced = body[0][1] if is_header else []
+            first, *rest = [row for _, row in body] or [[]]
+            if decoding.header is None and are_names(first):
+                replaced = first if _is_above_numbers(first, rest, decoding.null_values) else []
         columns = list(decoding.columns)
+    elif body and _are_units(body[0][1], [row for _, row in body[1:]], decoding.null_values):
+        (line, _), *body = body
     while len(columns) > 1 and not columns[-1]:
         columns = columns[:-1]
     marks = {
@@ -124,15 +150,23 @@ def are_names(row: Iterable[str]) -> bool:
     return not any(map(_VALUE.search, row))
 
 
-def _heads_numbers(rows: list[Row], nulls: Collection[str]) -> bool:
-    """Whether the first row is all words, one of them above a column of numbers."""
-    if len(rows) < 2 or not are_names(first := rows[0][1]):
-        return False
-    return any(
+def _is_above_numbers(names: Sequence[str], rows: list[list[str]], nulls: Collection[str]) -> bool:
+    """Whether one of the names is a word, and its column all numbers."""
+    return bool(rows) and any(
         name not in ("", *nulls, *NULL_WORDS)
-        and all(_NUMBER.match("".join(row[column : column + 1])) for _, row in rows[1:])
-        for column, name in enumerate(first)
+        and are_names([name])
+        and all(_NUMBER.match("".join(row[column : column + 1])) for row in rows)
+        for column, name in enumerate(names)
     )
+
+
+def _are_units(row: list[str], below: list[list[str]], nulls: Collection[str]) -> bool:
+    """Whether a row has nothing but a unit above each of some columns of numbers."""
+    cells = {column: cell for column, cell in enumerate(row) if cell}
+    return all(
+        _UNIT.fullmatch(cell) and _is_above_numbers([""] * column + [cell], below, nulls)
+        for column, cell in cells.items()
+    ) and len(cells) < len(row)
 
 
 def _rows(head: str, delimiter: str, quoting: bool | None) -> list[Row]:
