@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from synopses.errors import DamagedError, VersionError
 from synopses.keys import Keys
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Integers must fit 64 bits, signed or unsigned. Arrays are stored flat and little-endian.
 Part: TypeAlias = int | float | str | bytes | NDArray[Any] | Keys

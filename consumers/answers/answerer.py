@@ -1,179 +1,241 @@
-"""Turns checkpoints into a report: the one path by which answers are given."""
+"""Turns a snapshot into a report: the one path by which answers are given."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
-from consumers.answers.coverage import Snapshot
-from consumers.answers.merge import Merged, Merger
-from consumers.answers.report import OVERFLOW, Items, Report, Row, Skipped, group_label, iso, plain
-from consumers.config import Config, SynopsisConfig
+from consumers import clock
+from consumers.answers import problems
+from consumers.answers.budget import Budget
+from consumers.answers.choice import Choice
+from consumers.answers.coverage import DAMAGED, Coverage, Shortfall, together
+from consumers.answers.merge import Merger
+from consumers.answers.ranges import UnanswerableError, plan
+from consumers.answers.report import Groups, Report, Skipped, iso
+from consumers.answers.request import Range, Request
+from consumers.answers.section import Rendered, Section
+from consumers.answers.snapshot import Snapshot
+from consumers.answers.spans import Cover, cover
+from consumers.answers.track_view import TrackView
+from consumers.config import Config, SynopsisConfig, TrackConfig
 from consumers.config.model import Question
-from consumers.config.questions import COMPARISON, Selection
+from consumers.config.questions import Selection, durations_back
+from consumers.config.steps import earlier as earlier_time
 from consumers.config.windows import Window
-from consumers.state.checkpoint import Group
-from synopses import Answer, Synopsis
-from synopses.answer import EVENTS
-from synopses.keys import key_text
+from consumers.errors import UserError
+from consumers.state.panes import Pane
+from synopses.errors import unknown
 
-_OVERFLOWED = "incomplete: some events of this group may be in the overflow group; raise max_groups"
-_RECREATED = "the topic was deleted and made anew; what was unread then is not counted"
+RANGE, HISTORY = "range", "history"
 
-
-@dataclass(frozen=True)
-class Section:
-    """One window of one synopsis, merged."""
-
-    synopsis: SynopsisConfig
-    window: Window
-    steps: range
-    merged: Merged
-    flaw: str | None
-    since: int | None
-
-    def groups(self) -> dict[Group, Synopsis]:
-        """In order, the overflow group last. Without `by` there is one even before any event."""
-        groups = self.merged.groups
-        if not self.synopsis.by:
-            return groups or {(): self.synopsis.prototype}
-        return {key: groups[key] for key in sorted(groups, key=lambda key: (key is None, key))}
-
-    def labels(self, group: Group) -> dict[str, str]:
-        values = [OVERFLOW] * len(self.synopsis.by) if group is None else map(group_label, group)
-        return dict(zip(self.synopsis.by, values, strict=True))
-
-    def answers(
-        self, group: Group, state: Synopsis, questions: tuple[Question, ...]
-    ) -> list[Answer]:
-        """The answers of one group, each once, without the bounds that do not hold."""
-        confidence = self.synopsis.confidence
-        answers = [self._voided(each, group) for each in state.answers(confidence)]
-        for question in questions:
-            if question.keys() != COMPARISON:
-                asked = state.ask(question, confidence=confidence)
-                answers += [self._voided(each, group) for each in asked]
-            elif group is not None and "/".join(group) == question["group"]:
-                answers += self._compare(group, state, question["with"])
-        return list({(each.measure, *each.labels.items()): each for each in answers}.values())
-
-    def _compare(self, group: Group, state: Synopsis, name: str) -> Iterator[Answer]:
-        other = next((key for key in self.merged.groups if key and "/".join(key) == name), (name,))
-        other_state = self.merged.groups.get(other, self.synopsis.prototype)
-        for answer in state.compare(other_state, self.synopsis.confidence):
-            labelled = replace(answer, labels={**answer.labels, "with": name})
-            yield self._voided(self._voided(labelled, group), other)
-
-    def flaw_of(self, group: Group) -> str | None:
-        whole = self.merged.whole
-        return self.flaw or (
-            None if whole is None or group is None or group in whole else _OVERFLOWED
-        )
-
-    def _voided(self, answer: Answer, group: Group) -> Answer:
-        if not (note := self.flaw_of(group)):
-            return answer
-        lower = answer.value if answer.measure == EVENTS.name else None  # no event counts twice
-        return replace(answer, lower=lower, upper=None, confidence=None, note=note)
-
-    @cached_property
-    def _scope(self) -> dict[str, str]:
-        steps = self.window.steps
-        scope = {"synopsis": self.synopsis.name, "window": self.window.name}
-        if steps:
-            scope["start"] = iso(steps.start(self.steps.start))
-            scope["end"] = iso(steps.start(self.steps.stop))
-        if self.since is not None and not (steps and self.since < steps.start(self.steps.start)):
-            scope["since"] = iso(self.since)
-        return scope
-
-    def row(self, group: Group, answer: Answer) -> dict[str, Any]:
-        """The fields of a `Row`."""
-        return {
-            **self._scope,
-            "measure": answer.measure,
-            "labels": self.labels(group) | {k: key_text(v) for k, v in answer.labels.items()},
-            "value": plain(answer.value),
-            "lower": plain(answer.lower),
-            "upper": plain(answer.upper),
-            "confidence": plain(answer.confidence),
-            "note": answer.note,
-        }
-
-    def render(self, questions: tuple[Question, ...]) -> tuple[list[Row], list[Items]]:
-        rows, items = [], []
-        for group, state in self.groups().items():
-            rows += [Row(**self.row(group, each)) for each in self.answers(group, state, questions)]
-            if (values := state.items()) is not None:
-                labels, note = self.labels(group), self.flaw_of(group)
-                items.append(Items(**self._scope, labels=labels, values=values, note=note))
-        return rows, items
+_EVERY_GROUP = Choice()
+_STANDING = Request()
 
 
 class Answerer:
     """Answers from one snapshot for the time `at`, reusing the work of an `earlier` answerer."""
 
     def __init__(
-        self, config: Config, snapshot: Snapshot, at: int, earlier: "Answerer | None" = None
+        self,
+        config: Config,
+        snapshot: Snapshot,
+        at: int,
+        earlier: "Answerer | None" = None,
+        budget: Budget | None = None,
     ) -> None:
         self._config = config
         self._at = at
-        self._streams = {stream: snapshot.of(config, stream) for stream in config.streams}
-        self._parts = {each: part for key, part in self._streams.items() for each in key.synopses}
-        self._merger: Merger = Merger(earlier._merger if earlier else None)
+        self._now = at if snapshot.ended else max(at, clock.now())
+        self._budget = budget or Budget()
+        self._parts = {stream: snapshot.of(config, stream) for stream in config.streams}
+        self._streams = {each: stream for stream in config.streams for each in stream.synopses}
+        self._coverage: dict[TrackConfig, Coverage] = {}
+        self._merger: Merger = Merger(earlier._merger if earlier else None, self._budget)
         self._earlier = earlier._rendered if earlier else {}
-        self._rendered: dict[object, tuple[list[Row], list[Items]]] = {}
+        self._rendered: dict[object, tuple[Section, Rendered]] = {}
 
-    def section(self, synopsis: SynopsisConfig, window: Window) -> Section:
-        part, track = self._parts[synopsis], synopsis.tracks[window.steps]
-        steps = window.covers(self._at)
-        merged = self._merger.window(track, list(part.checkpoints.values()), steps)
-        return Section(synopsis, window, steps, merged, part.flaw(track, steps), part.since(track))
+    def coverage(self, track: TrackConfig) -> Coverage:
+        if track not in self._coverage:
+            view = TrackView(track, self._parts[self._streams[track.synopsis]])
+            self._coverage[track] = Coverage(view, self._config.max_delay)
+        return self._coverage[track]
 
-    def report(self, selection: Selection) -> Report:
-        parts = self._streams.values()
+    def past(self, synopsis: SynopsisConfig) -> list[TrackView]:
+        """The tracks that can answer for a range, the history first."""
+        tracks = [each for each in synopsis.all_tracks if each.tiers]
+        return [self.coverage(each).view for each in sorted(tracks, key=lambda t: not t.is_history)]
+
+    def section(
+        self, synopsis: SynopsisConfig, window: Window, choice: Choice = _EVERY_GROUP
+    ) -> Section:
+        coverage, stream = self.coverage(synopsis.tracks[window.steps]), self._streams[synopsis]
+        view, at = coverage.view, self._at
+        if not window.steps:
+            pane, _ = self._merger.merge(view, list(view.keys))
+            return Section(synopsis, window.name, None, pane, coverage.of_all(), view.since, choice)
+        if window.closed and not view.snapshot.ended:
+            at = min(at, (view.snapshot.through or self._now) - stream.grace)
+        steps = window.covers(at)
+        start, end = window.steps.start(steps.start), window.steps.start(steps.stop)
+        section = self.span(cover(view.track, (), start, end), choice, window.name)
+        if window.closed:  # its bounds hold, but it is not the span that was expected
+            late = coverage.behind(self._at, absent=0)
+            return replace(section, shortfall=together([section.shortfall, late]))
+        return section
+
+    def span(self, found: Cover, choice: Choice, name: str = RANGE, reach: int = 0) -> Section:
+        """It claims the events up to now, or up to `reach` if that is later."""
+        coverage = self.coverage(found.track)
+        view = coverage.view
+        pane, is_whole = self._merger.merge(view, found.keys(view.keys))
+        shortfall = coverage.of_span(found.start, found.end, max(self._now, reach))
+        shortfall = shortfall if is_whole else DAMAGED
+        span = found.start, found.end
+        return Section(view.track.synopsis, name, span, pane, shortfall, view.since, choice)
+
+    def with_earlier(self, section: Section, questions: Sequence[Question]) -> Section:
+        """With the earlier spans that these questions name."""
+        if not section.span:
+            return section
+        zone = self._streams[section.synopsis].keys.timezone
+        found = []
+        for text in durations_back(questions):
+            start, end = (earlier_time(time, text, zone) for time in section.span)
+            found.append((text, self._exactly(section, start, max(end, start + 1))))
+        return replace(section, earlier=tuple(found)) if found else section
+
+    def _exactly(self, like: Section, start: int, end: int) -> Section:
+        """The same question of another span. No bound holds if steps do not fit it."""
+        try:
+            _, [found] = plan(self.past(like.synopsis), start, end)
+            if (found.start, found.end) == (start, end):
+                return self.span(found, like.choice)
+            why = f"no kept steps run from {iso(start)} to {iso(end)}"
+        except UnanswerableError as error:
+            why = f"{iso(start)} to {iso(end)}: {error}"
+        blank = Pane.of(like.synopsis)
+        return replace(like, merged=blank, shortfall=Shortfall(f"incomplete: {why}"))
+
+    def sections(
+        self, synopsis: SynopsisConfig, request: Request
+    ) -> Iterable[tuple[TrackConfig, Iterable[Section]]]:
+        """By the track that they come from. Raises UnanswerableError before it merges anything."""
+        for label in request.choice.labels:
+            if label not in synopsis.by:
+                raise UnanswerableError(unknown("label", label, synopsis.by))
+        windows = [each for each in synopsis.windows if request.window in (None, each.name)]
+        if not windows:
+            names = [each.name for each in synopsis.windows]
+            raise UnanswerableError(unknown("window", request.window, names))
+        if request.range:
+            return [self._range(synopsis, request, request.range, windows)]
+        section = partial(self.section, synopsis, choice=request.choice)
+        return [(synopsis.tracks[each.steps], map(section, [each])) for each in windows]
+
+    def _range(
+        self, synopsis: SynopsisConfig, request: Request, asked: Range, windows: list[Window]
+    ) -> tuple[TrackConfig, Iterable[Section]]:
+        stream, views = self._streams[synopsis], self.past(synopsis)
+        if request.window:
+            views = [each for each in views if each.track is synopsis.tracks[windows[0].steps]]
+        end = self._at + 1 if asked.end is None else asked.end
+        if asked.start is not None and asked.start >= min(end, self._now + stream.max_future):
+            raise UnanswerableError(f"the range starts after the present, {iso(self._at)}")
+        view, covers = plan(views, asked.start, end, asked.spans(stream.keys.timezone))
+        return view.track, (self.span(each, request.choice, reach=end) for each in covers)
+
+    def report(self, selection: Selection, request: Request = _STANDING) -> Report:
+        """Raises UserError if no synopsis can answer the request."""
+        report, refusals = self._overview(selection), []
+        for synopsis, questions in selection.items():
+            try:
+                by_track = self.sections(synopsis, request)
+            except UnanswerableError as error:
+                refusals.append(f'synopsis "{synopsis.name}": {error}')
+                continue
+            for track, sections in by_track:
+                try:
+                    self._add(report, track, sections, questions)
+                except UserError:
+                    raise
+                except Exception as error:  # one broken plug-in must not silence the others
+                    report.problems.append(f'synopsis "{synopsis.name}" cannot answer: {error!r}')
+            if synopsis.history and not request.range:
+                self._add_skips(report, synopsis.history, HISTORY)
+        if refusals and len(refusals) == len(selection):
+            raise UserError("; ".join(refusals))
+        report.problems = list(dict.fromkeys([*report.problems, *refusals]))
+        return report
+
+    def through(self, selection: Selection) -> int | None:
+        """Of the streams that these synopses read, or without any of all streams."""
+        streams = {self._streams[each] for each in selection} or self._parts
+        times = [self._parts[each].through for each in streams if self._parts[each].slowest]
+        return None if None in times else min(filter(None, times), default=None)
+
+    def _overview(self, selection: Selection) -> Report:
+        parts, through = self._parts.values(), self.through(selection)
         heads = [checkpoint.head for part in parts for checkpoint in part.checkpoints.values()]
-        report = Report(
+        found = [problem for part in parts for problem in problems.of_partitions(part)]
+        return Report(
             read=sum(head.read for head in heads),
-            rejected=_total([head.rejected for head in heads]),
+            rejected=_total(head.rejected for head in heads),
             answers=[],
             items=[],
             skipped=[],
-            problems=[f"{key}: {why}" for part in parts for key, why in part.unusable.items()],
+            through=None if through is None else iso(through),
+            problems=found if heads or found else ["no worker has saved a checkpoint yet"],
         )
-        recreated = {
-            key.topic
-            for part in parts
-            for key, each in part.checkpoints.items()
-            if each.head.recreated
-        }
-        report.problems += [f"{topic}: {_RECREATED}" for topic in sorted(recreated)]
-        if not heads and not report.problems:
-            report.problems.append("no worker has saved a checkpoint yet")
-        for synopsis, questions in selection.items():
-            for window in synopsis.windows:
-                try:
-                    rows, items = self._render(self.section(synopsis, window), questions)
-                except Exception as error:  # one broken plug-in must not silence the others
-                    report.problems.append(f'synopsis "{synopsis.name}" cannot answer: {error!r}')
-                    continue
-                report.answers += rows
-                report.items += items
-                tracks = self._parts[synopsis].heads(synopsis.tracks[window.steps])
-                for reason, events in _total([track.skipped for track in tracks]).items():
-                    report.skipped.append(Skipped(synopsis.name, window.name, reason, events))
-        return report
+
+    def _add(
+        self,
+        report: Report,
+        track: TrackConfig,
+        sections: Iterable[Section],
+        questions: tuple[Question, ...],
+    ) -> None:
+        name, window, counts = track.synopsis.name, RANGE, []
+        for each in sections:
+            section, rendered = self._render(self.with_earlier(each, questions), questions)
+            report.answers += rendered.rows
+            report.items += rendered.items
+            report.problems += [f'synopsis "{name}": {problem}' for problem in rendered.problems]
+            window = section.window
+            if section.chosen.labels:
+                listed = sum(group is not None for group in section.listing.groups)
+                counts.append((len(section.chosen.pane.occupied()), listed))
+        if counts:
+            report.groups.append(Groups(name, window, *max(counts)))
+        self._add_skips(report, track, window)
+
+    def _add_skips(self, report: Report, track: TrackConfig, window: str) -> None:
+        coverage = self.coverage(track)
+        skipped = _total(head.skipped for head in coverage.view.heads.values())
+        name = track.synopsis.name
+        report.skipped += [Skipped(name, window, *each) for each in skipped.items()]
+        report.problems += problems.of_track(coverage.view)
+        if coverage.unplaced:
+            note = coverage.unplaced.note.removeprefix("incomplete: ")
+            report.problems.append(f'synopsis "{name}", {window}: {note}')
 
     def _render(
         self, section: Section, questions: tuple[Question, ...]
-    ) -> tuple[list[Row], list[Items]]:
+    ) -> tuple[Section, Rendered]:
         key = section, repr(questions)
-        self._rendered[key] = self._earlier.get(key) or section.render(questions)
-        return self._rendered[key]
+        if not (found := self._earlier.get(key)):
+            groups, asked = (
+                len(section.listing.groups),
+                questions[len(section.synopsis.questions) :],
+            )
+            self._budget.spend(answers=groups * len(asked), rows=groups)
+            found = section, section.render(questions)
+        if section.window != RANGE:  # or a chart would hold on to every span's groups
+            self._rendered[key] = found
+        return found
 
 
-def _total(counts: list[dict[str, int]]) -> dict[str, int]:
+def _total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
     total: Counter[str] = Counter()
     for each in counts:
         total.update(each)

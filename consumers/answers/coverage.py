@@ -1,77 +1,178 @@
-"""Whether the checkpoints hold every event that a window is about."""
+"""Whether the stored panes hold every event that an answer is about."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
-from consumers.config import Config, StreamConfig, TrackConfig
-from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
+from consumers.answers.report import iso
+from consumers.answers.track_view import TrackView
+from consumers.state.checkpoint import Partition, TrackHead
+from consumers.state.future import Future
+from consumers.state.timeline import FUTURE, LATE
 
-_USUAL_DELAY = 60_000  # milliseconds by which a live partition may trail the clock
+_NEARLY_ALL = 0.9
+_CHECK_TIME = "check `time`, `time_format` and `timezone`"
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    """The checkpoints of a pipeline, and why a partition has none that can be used."""
+class Shortfall:
+    """Up to `absent` events are not in an answer; any number, if it is None."""
 
-    checkpoints: Mapping[Partition, Checkpoint]
-    unusable: Mapping[Partition, str] = field(default_factory=dict)
-    retired: frozenset[Partition] = frozenset()  # gone from Kafka, so no worker will claim them
+    note: str
+    absent: int | None = None
 
-    def of(self, config: Config, stream: StreamConfig) -> "Snapshot":
-        """The part that belongs to one stream, in the order of merging."""
-        topics = {partition.topic for partition in (*self.checkpoints, *self.unusable)}
-        own = {topic for topic in topics if config.stream_of(topic) is stream}
-        return Snapshot(
-            {key: self.checkpoints[key] for key in sorted(self.checkpoints) if key.topic in own},
-            {key: why for key, why in sorted(self.unusable.items()) if key.topic in own},
-            self.retired,
+
+def together(shortfalls: Iterable[Shortfall | None]) -> Shortfall | None:
+    """One of unknown size makes the others moot."""
+    found = list(filter(None, shortfalls))
+    if unknown := next((each for each in found if each.absent is None), None):
+        return unknown
+    notes = "; ".join(dict.fromkeys(each.note for each in found))
+    return Shortfall(notes, sum(each.absent or 0 for each in found)) if found else None
+
+
+@dataclass(frozen=True)
+class Coverage:
+    view: TrackView
+    max_delay: int
+
+    def of_all(self) -> Shortfall | None:
+        """`all` claims no span: it lacks only what was read past and is not in it."""
+        return self._faults or _of_partitions(self._gaps(None))
+
+    def of_span(self, start: int, end: int, reach: int) -> Shortfall | None:
+        """`reach` is the time up to which the answer claims to have its events."""
+        return together(
+            [
+                self._faults,
+                _of_partitions(self._gaps((start, end))),
+                self._start(start),
+                self._delay(min(end, reach)),
+                self._damage(start, end),
+                self._wrong_time(start, end),
+                self._future(start, end),
+            ]
         )
 
-    def heads(self, track: TrackConfig) -> list[TrackHead]:
-        heads = (each.head.tracks.get(track.id) for each in self.checkpoints.values())
-        return [head for head in heads if head]
+    @cached_property
+    def _faults(self) -> Shortfall | None:
+        snapshot = self.view.snapshot
+        if not snapshot.checkpoints and not snapshot.unusable:
+            return _incomplete("no partition has a checkpoint yet")
+        if problem := self.view.history.problem:
+            return _incomplete(problem)
+        return _of_partitions([*snapshot.unusable.items(), *self._partition_faults()])
 
-    def since(self, track: TrackConfig) -> int | None:
-        """From when a track that started late has the events of every partition."""
-        return max((head.since for head in self.heads(track) if head.since), default=None)
-
-    def flaw(self, track: TrackConfig, steps: range) -> str | None:
-        """Why the bounds for these steps are void, if they are."""
-        if not self.checkpoints and not self.unusable:
-            return "incomplete: no partition has a checkpoint yet"
-        flaws = [*self.unusable.items(), *self._flaws(track, steps)]
-        if not flaws:
-            return None
-        partition, why = flaws[0]
-        others = len({partition for partition, _ in flaws}) - 1
-        more = f" (and {others} more partition{'s' * (others > 1)})" if others else ""
-        return f"incomplete: {partition}: {why}{more}"
-
-    def _flaws(self, track: TrackConfig, steps: range) -> Iterator[tuple[Partition, str]]:
-        start = track.steps.start(steps.start) if track.steps else None
-        for partition, checkpoint in self.checkpoints.items():
-            head = checkpoint.head.tracks.get(track.id)
+    def _partition_faults(self) -> Iterator[tuple[Partition, str]]:
+        view = self.view
+        for partition, checkpoint in view.snapshot.checkpoints.items():
+            head = view.heads.get(partition)
             if head is None:
-                if partition not in self.retired:
+                if partition not in view.snapshot.retired:
                     yield partition, "no worker has started this synopsis yet"
             elif head.failure:
                 yield partition, f"the synopsis failed with {head.failure}"
+            elif view.pending[partition] is None:
+                yield partition, "Redis lost some of its history, which is being rebuilt"
             elif head.next_offset < checkpoint.head.lost_until:
                 yield partition, "its state was lost, and is being rebuilt"
             elif head.next_offset < checkpoint.head.next_offset:
                 yield partition, "the synopsis is catching up"
-            elif head.gap_until is not None and (start is None or start <= head.gap_until):
+
+    def _gaps(self, span: tuple[int, int] | None) -> Iterator[tuple[Partition, str]]:
+        for partition, head in self._with_gaps:
+            before = span and head.gap_from and span[1] <= head.gap_from - self.max_delay
+            if not before and not (span and span[0] > (head.gap_until or 0)):
                 size = f"{head.gap:,} offsets" if head.gap else "messages"
                 yield partition, f"Kafka deleted {size} before they were read"
-            elif head.oldest_step is not None and steps.start < head.oldest_step:
-                yield partition, "steps of this window have expired; a longer `keep` holds them"
-            elif partition not in self.retired and _lags(checkpoint.head, track, steps):
-                yield partition, "its worker has not caught up with this window"
+
+    @cached_property
+    def _with_gaps(self) -> list[tuple[Partition, TrackHead]]:
+        return [each for each in self.view.heads.items() if each[1].gap_until is not None]
+
+    def _start(self, start: int) -> Shortfall | None:
+        kept, since = self.view.kept_from, self.view.since
+        if kept is not None and start < kept:
+            key = "history" if self.view.track.is_history else "keep"
+            return _incomplete(
+                f"the steps before {iso(kept)} have expired; a longer `{key}` holds them"
+            )
+        if since is not None and start < since:
+            return _incomplete(f"it has every event only since {iso(since)}")
+        return None
+
+    def _delay(self, reach: int) -> Shortfall | None:
+        snapshot = self.view.snapshot
+        if snapshot.ended or not snapshot.slowest:
+            return None
+        if snapshot.through is None:
+            return _incomplete(f"{snapshot.slowest}: no worker has caught up with it yet")
+        return self.behind(reach)
+
+    def behind(self, time: int, absent: int | None = None) -> Shortfall | None:
+        """If the workers are more than `max_delay` short of that time."""
+        snapshot = self.view.snapshot
+        if snapshot.through is None or time - snapshot.through <= self.max_delay:
+            return None
+        why = f"read only through {iso(snapshot.through // 1000 * 1000)}"
+        note = f"incomplete: {snapshot.slowest}: {why}; its worker is behind or has stopped"
+        return Shortfall(note, absent)
+
+    def _damage(self, start: int, end: int) -> Shortfall | None:
+        is_hit = any(first < end and start < last for first, last in self.view.history.damaged)
+        return DAMAGED if is_hit else None
+
+    def _wrong_time(self, start: int, end: int) -> Shortfall | None:
+        newest, stamp = self._newest
+        if newest is not None and newest < start <= stamp:
+            is_far_behind = stamp - newest > max(self.max_delay, end - start)
+            why = f"messages still came, but the newest event is stamped {iso(newest)}"
+            if is_far_behind:
+                return _incomplete(f"{why}; {_CHECK_TIME}")
+        return self.unplaced
+
+    @cached_property
+    def _newest(self) -> tuple[int | None, int]:
+        """The latest time of an event, and of a message by Kafka's timestamps."""
+        times = (head.newest for head in self.view.heads.values() if head.newest is not None)
+        stamps = (each.head.newest_stamp or 0 for each in self.view.snapshot.checkpoints.values())
+        return max(times, default=None), max(stamps, default=0)
+
+    @cached_property
+    def unplaced(self) -> Shortfall | None:
+        """If nearly all events were skipped for their time. Late ones belong in no kept step."""
+        heads = self.view.heads.values()
+        unplaced, taken = sum(h.unplaced for h in heads), sum(h.taken for h in heads)
+        if not unplaced or unplaced < _NEARLY_ALL * (unplaced + taken):
+            return None
+        late = sum(head.skipped.get(LATE, 0) for head in heads)
+        share = f"{unplaced:,} of {unplaced + taken:,} events"
+        if 2 * late > unplaced:
+            return Shortfall(f"{share} came too late for any step that is kept; {_CHECK_TIME}", 0)
+        return _incomplete(f"{share} were skipped for their time; {_CHECK_TIME}")
+
+    def _future(self, start: int, end: int) -> Shortfall | None:
+        events = sum(
+            each.events for each in self._skipped if each.first < end and start <= each.last
+        )
+        why = f"up to {events:,} of its events came too early, and were skipped as `{FUTURE}`"
+        return Shortfall(f"incomplete: {why}", events) if events else None
+
+    @cached_property
+    def _skipped(self) -> list[Future]:
+        return [each for head in self.view.heads.values() for each in head.future]
 
 
-def _lags(head: Head, track: TrackConfig, steps: range) -> bool:
-    """Whether messages are waiting, and the partition's time is well short of the window's end."""
-    oldest = head.tracks[track.id].oldest_step
-    if not track.steps or oldest is None or head.end_offset <= head.next_offset:
-        return False
-    return oldest + track.keep - 1 < min(steps.stop, track.steps.at(head.saved_at - _USUAL_DELAY))
+def _incomplete(why: str) -> Shortfall:
+    return Shortfall(f"incomplete: {why}")
+
+
+DAMAGED = _incomplete("a page of its history in Redis is damaged")
+
+
+def _of_partitions(faults: Iterable[tuple[Partition, str]]) -> Shortfall | None:
+    if not (found := dict(faults)):
+        return None
+    (partition, why), others = next(iter(found.items())), len(found) - 1
+    more = f" (and {others} more partition{'s' * (others > 1)})" if others else ""
+    return _incomplete(f"{partition}: {why}{more}")

@@ -1,123 +1,132 @@
-"""Merges the partitions' checkpoints into one synopsis a group, redoing only what changed.
+"""Merges stored panes into one, redoing only what changed.
 
-The order is fixed: partitions in blocks, the blocks of a step, then the steps from old to new.
-So the same checkpoints give the same answers, whatever was merged before.
+The order is fixed: the partitions of a step in blocks, those blocks, then the steps from old to
+new. So the same checkpoints give the same answers, whatever was merged before.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from consumers.config import TrackConfig
-from consumers.state.checkpoint import Checkpoint, Group, read_page, split_names
-from synopses import Synopsis
+from consumers.answers.budget import Budget
+from consumers.answers.track_view import Part, TrackView
+from consumers.state.checkpoint import pages_of
+from consumers.state.panes import Pane
+from consumers.state.panes.pages import Page
+from consumers.state.panes.stored import read_pane
 
 PARTITIONS_A_BLOCK = 16
 
-
-@dataclass(frozen=True, eq=False)
-class Merged:
-    """Shared between results, so never changed. `whole` is None unless some group overflowed."""
-
-    groups: dict[Group, Synopsis]
-    whole: frozenset[Group] | None = None  # the groups that lost no event to the overflow group
+_RECENT_BYTES = 32 * 2**20  # of history's panes, as stored; read, they take a few times that
 
 
-def combine(parts: Iterable[Merged]) -> Merged:
-    groups: dict[Group, Synopsis] = {}
-    own: set[Group] = set()  # the rest are still a part's objects
-    whole: frozenset[Group] | None = None
-    for part in parts:
-        if part.whole is not None:
-            whole = part.whole if whole is None else whole & part.whole
-        for group, synopsis in part.groups.items():
-            if group not in groups:
-                groups[group] = synopsis
-                continue
-            if group not in own:
-                own.add(group)
-                first, groups[group] = groups[group], synopsis.empty()
-                groups[group].merge(first)
-            groups[group].merge(synopsis)
-    return Merged(groups, whole)
-
-
-def _read_pane(names: bytes, checkpoint: Checkpoint, prototype: Synopsis) -> Merged:
-    pages = (checkpoint.pages[name] for name in split_names(names))
-    groups = dict(cell for page in pages for cell in read_page(page, prototype))
-    order = list(groups)
-    return Merged(groups, frozenset(order[: order.index(None)]) if None in groups else None)
-
-
-def _cap(merged: Merged, max_groups: int) -> Merged:
-    """Partitions and steps may each hold other groups. Keeps the busiest, and pools the rest."""
-    named = [group for group in merged.groups if group is not None]
-    if len(named) <= max_groups:
-        return merged
-    named.sort(key=lambda group: (-merged.groups[group].events, group))
-    busiest = frozenset(named[:max_groups])
-    whole = busiest if merged.whole is None else busiest & merged.whole
-    kept = Merged({group: merged.groups[group] for group in named[:max_groups]}, whole)
-    pooled = (Merged({None: each}) for key, each in merged.groups.items() if key not in kept.groups)
-    return combine([kept, *pooled])
+def combine(blank: Pane, panes: Iterable[Pane]) -> Pane:
+    """Panes are shared between results, so none is changed."""
+    remaining = iter(panes)
+    first, second = next(remaining, blank), next(remaining, None)
+    if second is None:
+        return first
+    merged = blank.empty()
+    merged.merge(first)
+    merged.merge(second)
+    for pane in remaining:
+        merged.merge(pane)
+    return merged
 
 
 @dataclass(frozen=True)
 class _Result:
-    merged: Merged
+    pane: Pane
     parts: dict[Hashable, "_Result"] = field(default_factory=dict)  # worth keeping with it
 
 
 class Merger:
-    """Merges for one set of checkpoints, reusing what an `earlier` merger found.
+    """Merges for one snapshot, reusing what an `earlier` merger found.
 
     A result is filed under the names of the pages that went into it, so it cannot be stale.
     """
 
-    def __init__(self, earlier: "Merger | None" = None) -> None:
+    def __init__(self, earlier: "Merger | None" = None, budget: Budget | None = None) -> None:
         self._earlier = earlier._results if earlier else {}
         self._results: dict[Hashable, _Result] = {}
         self._building: list[dict[Hashable, _Result]] = []
+        self._budget = budget or Budget()
+        self._recent: OrderedDict[bytes, tuple[Pane, int]] = OrderedDict()
+        self._recent_bytes = 0
 
-    def window(self, track: TrackConfig, checkpoints: Sequence[Checkpoint], steps: range) -> Merged:
-        heads = [checkpoint.head.tracks.get(track.id) for checkpoint in checkpoints]
-        filled = sorted({step for head in heads if head for step in head.steps if step in steps})
-        panes = [
-            tuple(head.steps.get(step, b"") if head else b"" for head in heads) for step in filled
-        ]
+    def merge(self, view: TrackView, keys: Sequence[int]) -> tuple[Pane, bool]:
+        """These panes as one, and whether all could be read."""
+        blank, damaged = Pane.of(view.track.synopsis), list[int]()
+        if view.track.is_history:
+            return combine(blank, self._history(view, keys, blank, damaged)), not damaged
+        return self._steps(view.track.id, [view.parts[key] for key in keys], blank), True
 
-        def block(names: tuple[bytes, ...], start: int) -> Merged:
-            sources = zip(names, checkpoints[start : start + len(names)], strict=True)
-            prototype = track.synopsis.prototype
-            return combine(_read_pane(each, source, prototype) for each, source in sources)
+    def _steps(self, track: str, steps: list[list[Part]], blank: Pane) -> Pane:
+        def block(parts: list[Part]) -> Pane:
+            return combine(blank, (self._read(blank, pages_of(*part)) for part in parts))
 
-        def blocks(names: tuple[bytes, ...], is_open: bool) -> Iterable[Merged]:
-            for start in range(0, len(names), PARTITIONS_A_BLOCK):
-                some = names[start : start + PARTITIONS_A_BLOCK]
+        def blocks(parts: list[Part], is_open: bool) -> Iterator[Pane]:
+            for start in range(0, len(parts), PARTITIONS_A_BLOCK):
+                some = parts[start : start + PARTITIONS_A_BLOCK]
+                key = track, "block", _names(some)
                 if is_open:
-                    yield self._once((track.id, "block", some), block, some, start)
+                    yield self._once(key, block, some)
                 else:  # a closed step seldom changes, so its blocks are not worth their memory
-                    yield self._known((track.id, "block", some)) or block(some, start)
+                    yield self._earlier[key].pane if key in self._earlier else block(some)
 
-        def step(names: tuple[bytes, ...], is_open: bool) -> Merged:
-            return self._once((track.id, "step", is_open, names), combine, blocks(names, is_open))
+        def step(parts: list[Part], is_open: bool) -> Pane:
+            key = track, "step", is_open, _names(parts)
+            return self._once(key, combine, blank, blocks(parts, is_open))
 
-        def parts() -> Iterable[Merged]:
-            if closed := tuple(panes[:-1]):
-                each_step = (step(names, is_open=False) for names in closed)
-                yield self._once((track.id, "closed", closed), combine, each_step)
-            if panes:
-                yield step(panes[-1], is_open=True)
+        def halves() -> Iterator[Pane]:
+            if closed := steps[:-1]:
+                each = (step(parts, is_open=False) for parts in closed)
+                yield self._once((track, "closed", *map(_names, closed)), combine, blank, each)
+            if steps:
+                yield step(steps[-1], is_open=True)
 
-        def build() -> Merged:
-            return _cap(combine(parts()), track.synopsis.max_groups)
+        self._budget.spend(panes=len(steps))
+        return self._once((track, "window", *map(_names, steps)), combine, blank, halves())
 
-        return self._once((track.id, "window", tuple(panes)), build)
+    def _history(
+        self, view: TrackView, keys: Sequence[int], blank: Pane, damaged: list[int]
+    ) -> Iterator[Pane]:
+        """Too much to keep whole; but the spans of one chart overlap, so the latest are kept."""
+        panes = view.history.panes
+        stored = {key: panes[key].names for key in keys if key in panes}
+        known = {key: found for key, names in stored.items() if (found := self._recall(names))}
+        fetched = view.history.pages([key for key in stored if key not in known])
+        for key in keys:
+            if key in known:
+                yield known[key]
+            elif key in stored and (pages := next(fetched)[1]):
+                yield self._remember(stored[key], blank, pages)
+            elif key in stored:
+                damaged.append(key)
+            if key in view.parts:
+                yield self._steps(view.track.id, [view.parts[key]], blank)
 
-    def _known(self, key: Hashable) -> Merged | None:
-        result = self._earlier.get(key)
-        return result.merged if result else None
+    def _recall(self, names: bytes) -> Pane | None:
+        if names not in self._recent:
+            return None
+        self._recent.move_to_end(names)
+        pane = self._recent[names][0]
+        self._budget.spend(panes=1, groups=len(pane))
+        return pane
 
-    def _once(self, key: Hashable, make: Callable[..., Merged], *arguments: object) -> Merged:
+    def _remember(self, names: bytes, blank: Pane, pages: list[Page]) -> Pane:
+        pane, size = self._read(blank, pages), sum(len(page.data) + 1000 for page in pages)
+        self._recent[names], self._recent_bytes = (pane, size), self._recent_bytes + size
+        while self._recent_bytes > _RECENT_BYTES:
+            self._recent_bytes -= self._recent.popitem(last=False)[1][1]
+        return pane
+
+    def _read(self, blank: Pane, pages: list[Page]) -> Pane:
+        pane = read_pane(blank, pages)
+        self._budget.spend(panes=1, groups=len(pane))
+        return pane
+
+    def _once(self, key: Hashable, make: Callable[..., Pane], *arguments: object) -> Pane:
         result = self._results.get(key) or self._earlier.get(key)
         if result is None:
             self._building.append({})
@@ -129,4 +138,8 @@ class Merger:
         self._results |= found
         if self._building:
             self._building[-1] |= found
-        return result.merged
+        return result.pane
+
+
+def _names(parts: list[Part]) -> tuple[bytes, ...]:
+    return tuple(part.names for part in parts)

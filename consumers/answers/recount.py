@@ -1,52 +1,59 @@
-"""The second pass over one window of one synopsis: exact values for its answers."""
+"""The second pass over one section: exact values for its answers."""
 
 from collections import Counter
 
-from consumers.answers.answerer import Section
-from consumers.config import StreamConfig
+import numpy as np
+
+from consumers.answers.section import Section
+from consumers.config import StreamConfig, TrackConfig
 from consumers.state.batch import Batch
-from consumers.state.checkpoint import Group
-from consumers.state.groups import ids_of
+from consumers.state.panes import Group, ids_of
+from consumers.state.panes.index import Index
 from consumers.state.portion import Portion
-from consumers.state.timeline import Timeline
 from synopses import Answer
 from synopses.answer import EVENTS
-
-_FOR_EVER = 2**50  # steps
 
 
 class SectionRecount:
     """Which events the overflow group took depended on the partition, so it is not recounted."""
 
-    def __init__(self, stream: StreamConfig, section: Section) -> None:
+    def __init__(self, stream: StreamConfig, track: TrackConfig, section: Section) -> None:
         self.section = section
-        self.track = section.synopsis.tracks[section.window.steps]
+        self.track = track
         self.problem: str | None = None  # why there are no exact values
-        states = section.groups()
-        questions = section.synopsis.questions
-        self.answers = {key: section.answers(key, each, questions) for key, each in states.items()}
-        named = [group for group in states if group is not None]
-        self._groups = dict(zip(ids_of(named), named, strict=True))
-        recounts = {group: states[group].recount(self.answers[group]) for group in named}
+        self._max_future = stream.max_future
+        groups, table = section.listing.groups, section.listing.table
+        self.answers = dict(zip(groups, section.answers(section.synopsis.questions), strict=True))
+        named = {group: row for row, group in enumerate(groups) if group is not None}
+        self._groups: list[Group] = [None, *named]  # by slot
+        self._index = Index()
+        self._index.place(ids_of(list(named)))
+        recounts = {
+            key: table.synopsis(row).recount(self.answers[key]) for key, row in named.items()
+        }
         self._recounts = {group: recount for group, recount in recounts.items() if recount}
         self._events: Counter[Group] = Counter()
-        steps = section.window.steps
-        self._timeline = steps and Timeline(steps, _FOR_EVER, stream.max_future)
 
     def update(self, batch: Batch) -> None:
-        for portion in self._portions(batch):
-            for group_id, size, columns in portion.parts:
-                group = self._groups.get(group_id)
-                self._events[group] += size
-                if group is not None and group in self._recounts:
-                    self._recounts[group].update(*columns)
+        portion = self._portion(batch.of(self.section.synopsis))
+        slots = self._index.find(portion.ids)
+        order = np.argsort(slots, kind="stable")
+        for rows in (
+            np.split(order, np.flatnonzero(np.diff(slots[order])) + 1) if len(order) else ()
+        ):
+            group = self._groups[slots[rows[0]]]
+            self._events[group] += len(rows)
+            if group is not None and group in self._recounts:
+                self._recounts[group].update(*portion[rows].columns)
 
-    def _portions(self, batch: Batch) -> list[Portion]:
-        feed, steps = batch.feed(self.section.synopsis), self.section.steps
-        if not self._timeline:
-            return [feed.everything] if feed.everything else []
-        portions = self._timeline.place(batch, feed, steps.start).portions
-        return [portion for step, portion in portions.items() if step in steps]
+    def _portion(self, batch: Batch) -> Portion:
+        feed = batch.feed(self.section.synopsis)
+        if not self.section.span:
+            return feed.everything
+        start, end = self.section.span
+        times = np.asarray(batch.table.times().column)
+        inside = (start <= times) & (times < min(end, batch.now + self._max_future + 1))
+        return feed.all_rows[np.flatnonzero(feed.taken & batch.timed & inside)]
 
     def memory(self) -> int:
         return sum(recount.memory() for recount in self._recounts.values())
@@ -57,7 +64,7 @@ class SectionRecount:
 
     def finish(self) -> None:
         """Retention and compaction show as events that the first pass had and this one lacks."""
-        counted = sum(state.events for state in self.section.groups().values())
+        counted = int(self.section.merged.table.events.sum())
         if not self.problem and (found := self._events.total()) < counted:
             self.give_up(f"Kafka holds only {found:,} of the {counted:,} events that were counted")
 

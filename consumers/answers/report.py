@@ -16,6 +16,7 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     """One answer. Null is a number that is not known, and `note` says what voided a bound.
 
     `start` and `end` are the span of a time window; `since` says when a late starter began.
+    In a top list, `in_top` says whether the item certainly belongs there.
     """
 
     synopsis: str
@@ -30,6 +31,7 @@ class Row(Struct, kw_only=True, omit_defaults=True):
     end: str | None = None
     since: str | None = None
     note: str | None = None
+    in_top: bool | None = None
 
 
 class Items(Struct, kw_only=True, omit_defaults=True):
@@ -54,14 +56,28 @@ class Skipped(Struct):
     events: int
 
 
+class Groups(Struct):
+    """How many groups one window of one synopsis has, the overflow group aside."""
+
+    synopsis: str
+    window: str
+    groups: int
+    listed: int
+
+
 class Report(Struct, kw_only=True, omit_defaults=True):
-    """`read` counts every message, the rejected ones too."""
+    """`read` counts every message, the rejected ones too.
+
+    Every partition has been read up to what Kafka held at the time `through`.
+    """
 
     read: int
     rejected: dict[str, int]
     answers: list[Row]
     items: list[Items]
     skipped: list[Skipped]
+    groups: list[Groups] = []
+    through: str | None = None
     problems: list[str] = []
     stale_seconds: float | None = None  # only while the server cannot reach Redis
 
@@ -76,6 +92,11 @@ def group_label(value: str) -> str:
         if value.startswith(OVERFLOW) and not value[len(OVERFLOW) :].strip("_")
         else value
     )
+
+
+def group_value(label: str) -> str:
+    """The reverse of `group_label`."""
+    return label[:-1] if group_label(label[:-1]) == label else label
 
 
 def iso(time: int) -> str:

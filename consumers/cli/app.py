@@ -1,5 +1,6 @@
 """Every command and its options. Each imports its work when called, so that --help is quick."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from consumers import logs
+from consumers.cli.output import Output
 
 if TYPE_CHECKING:
     from consumers.config import Config
@@ -33,6 +35,21 @@ Listen = Annotated[str, Option(metavar="HOST:PORT", help="Where to serve HTTP.")
 MayListen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP.")]
 Ask = Annotated[list[str] | None, Option(metavar="K=V,K=V", help="A question, such as q=0.999.")]
 At = Annotated[str | None, Option(metavar="TIME", help="Answer windows for this time.")]
+Start = Annotated[
+    str | None, Option("--from", metavar="TIME", help="Answer for a range, such as from -7d.")
+]
+End = Annotated[str | None, Option("--to", metavar="TIME", help="Where the range ends.")]
+Every = Annotated[
+    str | None, Option(metavar="SPAN", help="An answer for each 1h, 1d, week or month of it.")
+]
+By = Annotated[
+    list[str] | None, Option(metavar="LABEL", help="Merge the groups over all other labels.")
+]
+Total = Annotated[bool, Option("--total", help="Merge all groups.")]
+Where = Annotated[list[str] | None, Option(metavar="LABEL=VALUE", help="Only these groups.")]
+WindowName = Annotated[str | None, Option("--window", metavar="NAME", help="Only this window.")]
+Top = Annotated[int | None, Option(metavar="N", help="List so many items, or else groups.")]
+Csv = Annotated[bool, Option("--csv", help="Print the answers as CSV.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Format = Annotated[LogFormat, Option(envvar="SYNOPSES_LOG_FORMAT", help="How logs are written.")]
 Level = Annotated[LogLevel, Option(envvar="SYNOPSES_LOG_LEVEL", help="The least level to log.")]
@@ -122,52 +139,98 @@ def worker(
 @app.command()
 def serve(
     config: ConfigFile,
+    names: Annotated[
+        list[str] | None, Argument(metavar="[SYNOPSIS]...", help="Only these synopses.")
+    ] = None,
+    share: Annotated[
+        str | None, Option(metavar="K/N", help="Only the Kth of every N synopses, such as 1/3.")
+    ] = None,
     listen: Listen = DEFAULT_ADDRESS,
     log_format: Format = LogFormat.TEXT,
     log_level: Level = LogLevel.INFO,
 ) -> None:
     """Merge the checkpoints; serve metrics, API and status page."""
-    _service(config, listen, log_format, log_level, work=False, serve=True)
+    _service(config, listen, log_format, log_level, False, True, names or (), share)
 
 
 def _service(
-    path: Path, listen: str | None, log_format: LogFormat, level: LogLevel, work: bool, serve: bool
+    path: Path,
+    listen: str | None,
+    log_format: LogFormat,
+    level: LogLevel,
+    work: bool,
+    serve: bool,
+    names: Sequence[str] = (),
+    share: str | None = None,
 ) -> None:
     from consumers.cli.signals import stop_on_signals
 
     logs.configure(level, as_json=log_format is LogFormat.JSON)
     stop = stop_on_signals()
     from consumers.cli.service import Service
+    from consumers.config.share import share_of
 
-    with Service(_load(path), listen, work, serve) as service:
+    config = _load(path)
+    with Service(config, listen, work, serve, share_of(config, names, share)) as service:
         service.run(stop)
 
 
 @app.command()
 def query(
-    config: ConfigFile, synopsis: Name = None, ask: Ask = None, at: At = None, json: Json = False
+    config: ConfigFile,
+    synopsis: Name = None,
+    ask: Ask = None,
+    at: At = None,
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    by: By = None,
+    total: Total = False,
+    where: Where = None,
+    window: WindowName = None,
+    top: Top = None,
+    json: Json = False,
+    csv: Csv = False,
 ) -> None:
-    """Print the answers in the checkpoints."""
+    """Print the answers: of the windows, or for any range and groups."""
+    from consumers.answers.request import Options
     from consumers.cli import query
 
-    query.run(_load(config), synopsis, ask or [], at, json)
+    options = Options(
+        synopsis, ask or (), at, start, end, every, by or (), total, where or (), window, top
+    )
+    query.run(_load(config), options, Output.of(json, csv))
 
 
 @app.command()
 def scan(
     config: ConfigFile,
     file: Annotated[str, Argument(metavar="FILE", help="The events; - is standard input.")],
+    synopsis: Name = None,
     partitions: Annotated[
         int, Option(min=1, max=4096, help="Deal the rows to this many states.")
     ] = 1,
     ask: Ask = None,
     at: At = None,
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    by: By = None,
+    total: Total = False,
+    where: Where = None,
+    window: WindowName = None,
+    top: Top = None,
     json: Json = False,
+    csv: Csv = False,
 ) -> None:
     """Run the first stream's synopses over a file."""
+    from consumers.answers.request import Options
     from consumers.cli import scan
 
-    scan.run(_load(config), file, partitions, ask or [], at, json)
+    options = Options(
+        synopsis, ask or (), at, start, end, every, by or (), total, where or (), window, top
+    )
+    scan.run(_load(config), file, partitions, options, Output.of(json, csv))
 
 
 @app.command()
@@ -225,12 +288,21 @@ def export(
         Path, Option("--output", "-o", metavar="FOLDER", help="Where to write the files.")
     ] = Path(),
     at: At = None,
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    by: By = None,
+    total: Total = False,
+    where: Where = None,
+    window: WindowName = None,
     json: Json = False,
 ) -> None:
     """Write distinct counts as Apache DataSketches images."""
+    from consumers.answers.request import Options
     from consumers.cli import export
 
-    export.run(_load(config), synopsis, output, at, json)
+    options = Options(synopsis, (), at, start, end, every, by or (), total, where or (), window)
+    export.run(_load(config), options, output, json)
 
 
 @app.command("compile")

@@ -55,7 +55,9 @@ def run(
                 key: each.head for key, each in snapshot.of(config, stream).checkpoints.items()
             }
             own = [
-                SectionRecount(stream, answerer.section(synopsis, window))
+                SectionRecount(
+                    stream, synopsis.tracks[window.steps], answerer.section(synopsis, window)
+                )
                 for synopsis in stream.synopses
                 if synopsis in selection
                 for window in synopsis.windows
@@ -70,7 +72,7 @@ def run(
     for each in recounts:
         each.finish()
     problems = [
-        f"{each.section.synopsis.name} ({each.section.window.name}): {each.problem}"
+        f"{each.section.synopsis.name} ({each.section.window}): {each.problem}"
         for each in recounts
         if each.problem
     ]
@@ -142,7 +144,11 @@ def _rows(recount: SectionRecount) -> Iterator[AuditRow]:
             exact = plain(recount.exact(group, answer))
             bounded = (answer.lower, answer.upper) != (None, None)
             holds = bool(answer.holds(exact)) if exact is not None and bounded else None
-            yield AuditRow(**recount.section.row(group, answer), exact=exact, holds=holds)
+            yield AuditRow(
+                **recount.section.row(recount.section.labels(group), answer),
+                exact=exact,
+                holds=holds,
+            )
 
 
 def _print(audit: Audit) -> None:

@@ -1,7 +1,9 @@
-"""`synopses query`: answers from the checkpoints, with no server."""
+"""`synopses query`: answers from the checkpoints and histories, with no server."""
 
 from consumers import clock
 from consumers.answers.answerer import Answerer
+from consumers.answers.request import Options
+from consumers.cli.output import Output
 from consumers.cli.tables import print_report
 from consumers.config import Config
 from consumers.config.questions import select
@@ -9,9 +11,12 @@ from consumers.store.reader import Reader
 from consumers.store.store import Store
 
 
-def run(config: Config, name: str | None, asked: list[str], at: str | None, as_json: bool) -> None:
-    selection = select(config.synopses, name, asked)
-    moment = clock.moment_asked(at, config.timezone)
+def run(config: Config, options: Options, output: Output) -> None:
+    selection, now = select(config.synopses, options.synopsis, options.ask), clock.now()
+    moment, request = options.moment(config.timezone, now), options.request(config.timezone, now)
     with Store(config) as store:
-        snapshot = Reader(store).read()
-    print_report(Answerer(config, snapshot, moment).report(selection), as_json)
+        reader = Reader(store, selection)
+        report = reader.using(
+            reader.read(), lambda found: Answerer(config, found, moment).report(selection, request)
+        )
+    print_report(report, output)

@@ -4,8 +4,8 @@ A worker finds its next save refused, loads what is left, and starts what it lac
 """
 
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import typer
@@ -17,6 +17,7 @@ from consumers.errors import UnavailableError, UserError
 from consumers.kafka.cluster import Cluster
 from consumers.logs import printable
 from consumers.state.checkpoint import Checkpoint, Head, Partition
+from consumers.store.history import HistoryStore
 from consumers.store.lease import Lease, RefusedError
 from consumers.store.status import orphaned_tracks
 from consumers.store.store import Store
@@ -60,9 +61,21 @@ def _remove_tracks(
         return
     what = f"{', '.join(sorted(set().union(*doomed.values())))} from {_count(len(doomed))}"
     _confirm(what, yes)
-    for partition, ids in doomed.items():
-        _rewrite(store, partition, partial(_without, ids))
+    with _without_histories(store, set().union(*doomed.values())):
+        for partition, ids in doomed.items():
+            _rewrite(store, partition, partial(_without, ids))
     print(printable(f"Removed {what}."))
+
+
+@contextmanager
+def _without_histories(store: Store, track_ids: set[str]) -> Iterator[None]:
+    """Before, so that no new track goes on from an old mark; after, for a handover in between."""
+    histories = HistoryStore(store)
+    for track_id in track_ids:
+        histories.delete(track_id)
+    yield
+    for track_id in track_ids:
+        histories.delete(track_id)
 
 
 def _without(ids: set[str], stored: Checkpoint | None) -> Checkpoint | None:
@@ -83,10 +96,13 @@ def _reset_pipeline(config: Config, store: Store, cluster: Cluster, yes: bool) -
     topics = cluster.connect()
     live = Partition.all(topics)
     partitions = sorted({*store.partitions(), *live})
-    read = sum(head.read for head in map(store.head, partitions) if head)
+    heads = list(filter(None, map(store.head, partitions)))
+    read = sum(head.read for head in heads)
     what = f'all state of "{config.name}": {read:,} messages in {_count(len(partitions))}'
     _confirm(what, yes)
-    leases = {key: _rewrite(store, key, partial(_empty, config, cluster, key)) for key in live}
+    track_ids = {track.id for stream in config.streams for track in stream.tracks}
+    with _without_histories(store, track_ids.union(*(head.tracks for head in heads))):
+        leases = {key: _rewrite(store, key, partial(_empty, config, cluster, key)) for key in live}
     group_gone = cluster.delete_group()
     for key in partitions:
         if key not in leases:

@@ -17,7 +17,16 @@ from consumers.worker.worker import Worker
 class Service:
     """Entering it fails, with the cause, if the address, Redis or Kafka cannot be used."""
 
-    def __init__(self, config: Config, listen: str | None, work: bool, serve: bool) -> None:
+    def __init__(
+        self,
+        config: Config,
+        listen: str | None,
+        work: bool,
+        serve: bool,
+        share: Config | None = None,
+    ) -> None:
+        """`share` has the synopses that the server answers for, if those are not all."""
+        self._share = share or config
         self._config, self._listen, self._work, self._serve = config, listen, work, serve
         self.url: str | None = None
 
@@ -29,7 +38,7 @@ class Service:
             registry = CollectorRegistry()
             ProcessCollector(registry=registry)
             self.worker = Worker(self._config, store, registry) if self._work else None
-            self.server = Server(self._config, store) if self._serve else None
+            self.server = Server(self._share, store) if self._serve else None
             self._loops = [each for each in (self.worker, self.server) if each]
             if self._listen:
                 from consumers.serve.app import create_app

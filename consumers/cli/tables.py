@@ -13,11 +13,15 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from consumers.answers.csv import to_csv
 from consumers.answers.report import Items, Report, Row
-from consumers.logs import printable
+from consumers.cli.output import Output
+from consumers.logs import log, printable
 
 _WIDTH_IN_A_PIPE = 200
 _MOST_ITEMS = 10
+_MOST_NOTES = 10
+_IN_TOP = {True: "yes", False: "perhaps", None: ""}
 
 
 def console() -> Console:
@@ -92,12 +96,23 @@ def bounds(row: Row) -> str:
         return "exact"
     if row.lower is None and row.upper is None:
         return "unknown" if row.value is not None else ""
+    if row.upper is None:
+        return f"at least {number(row.lower, ROUND_FLOOR)}"
+    if row.lower is None:
+        return f"at most {number(row.upper, ROUND_CEILING)}"
     return f"{number(row.lower, ROUND_FLOOR)} to {number(row.upper, ROUND_CEILING)}"
 
 
-def print_report(report: Report, as_json: bool) -> None:
-    if as_json:
+def print_report(report: Report, output: Output) -> None:
+    if output is Output.JSON:
         print_json(report)
+    elif output is Output.CSV:
+        data = to_csv(report)
+        if sys.stdout.isatty():
+            data = "".join(f"{printable(line)}\n" for line in data.decode().splitlines()).encode()
+        sys.stdout.buffer.write(data)
+        for problem in report.problems:
+            log.warning("%s", problem)
     else:
         console().print(render_report(report))
 
@@ -106,7 +121,9 @@ def render_report(report: Report) -> RenderableType:
     rejected = ", ".join(f"{count:,} {reason}" for reason, count in report.rejected.items())
     parts: list[RenderableType] = [
         text(
-            f"{report.read:,} messages read" + (f"; rejected: {rejected}" if rejected else ""),
+            f"{report.read:,} messages read"
+            + (f", through {report.through}" if report.through else "")
+            + (f"; rejected: {rejected}" if rejected else ""),
             "bold",
         ),
         *(text(problem, "yellow") for problem in report.problems),
@@ -126,23 +143,32 @@ def _section(
 ) -> Iterator[RenderableType]:
     title = text(synopsis, "bold cyan") + text(f"  {window}")
     if rows and rows[0].start:
-        title += text(f"  {rows[0].start} to {rows[0].end}", "dim")
+        title += text(f"  {rows[0].start} to {rows[-1].end}", "dim")
     if rows and rows[0].since:
         title += text(f"  since {rows[0].since}", "yellow")
+    for each in report.groups:
+        if (each.synopsis, each.window) == (synopsis, window) and each.listed < each.groups:
+            title += text(f"  {each.listed:,} of {each.groups:,} groups", "dim")
     yield title
     if rows:
+        has_spans = rows[0].start != rows[-1].start
         yield table(
-            ["measure", "labels", ">value", ">bounds", ">confidence"],
+            ["from", "measure", "labels", ">value", ">bounds", ">confidence", "in the top"],
             [
-                (row.measure, labels(row.labels), value(row), bounds(row), _percent(row))
+                (
+                    *((row.start or "") * has_spans, row.measure, labels(row.labels)),
+                    *(value(row), bounds(row), _percent(row), _IN_TOP[row.in_top]),
+                )
                 for row in rows
             ],
         )
     for items in report.items:
         if (items.synopsis, items.window) == (synopsis, window):
             yield text(_items(items))
-    for note in dict.fromkeys(row.note for row in rows if row.note):
-        yield text(note, "yellow")
+    notes = list(dict.fromkeys(row.note for row in rows if row.note))
+    yield from (text(note, "yellow") for note in notes[:_MOST_NOTES])
+    if len(notes) > _MOST_NOTES:
+        yield text(f"and {len(notes) - _MOST_NOTES:,} more notes (--json has all)", "yellow")
     skipped = [
         each for each in report.skipped if (each.synopsis, each.window) == (synopsis, window)
     ]

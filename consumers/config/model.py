@@ -46,6 +46,11 @@ class SynopsisConfig:
         yield from self.by.values()
         yield from (condition.field for condition in self.where)
 
+    @property
+    def is_weighted(self) -> bool:
+        inputs = zip(self.prototype.inputs, self.fields, strict=True)
+        return any(each.type == "weight" and paths for each, paths in inputs)
+
     @cached_property
     def tracks(self) -> dict[Steps | None, "TrackConfig"]:
         """Windows that move in the same steps share their state."""

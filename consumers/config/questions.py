@@ -1,16 +1,18 @@
 """Questions for `ask`: as people type them, and which synopses they are for."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from consumers.config.model import Question, SynopsisConfig
+from consumers.config.steps import length_of
 from consumers.errors import UserError
-from synopses import QuestionError, Synopsis
+from synopses import QuestionError, Synopsis, parse_set
 from synopses.errors import unknown
 from synopses.keys import key_text
 
 # Asked of two groups of one synopsis rather than of each group.
 COMPARISON = frozenset({"group", "with"})
+SET = frozenset({"set"})
 
 Selection = dict[SynopsisConfig, tuple[Question, ...]]
 
@@ -30,12 +32,26 @@ def parse_question(text: str) -> Question:
 
 def check_question(question: Question, prototype: Synopsis, grouped: bool) -> None:
     """Raises QuestionError unless a synopsis like `prototype` can answer."""
-    if question.keys() != COMPARISON:
+    if question.keys() not in (COMPARISON, SET):
         prototype.ask(question)
-    elif grouped:
+    elif not grouped:
+        raise QuestionError("that is a question about several groups, so the synopsis needs `by`")
+    elif question.keys() == COMPARISON:
         prototype.compare(prototype)
     else:
-        raise QuestionError("group and with compare two groups, so the synopsis needs `by`")
+        expression = parse_set(question["set"])
+        prototype.count_set(expression, dict.fromkeys(expression.operands, prototype))
+        try:
+            for text in durations_back([question]):
+                length_of(text)
+        except ValueError as error:
+            raise QuestionError(str(error)) from None
+
+
+def durations_back(questions: Iterable[Question]) -> list[str]:
+    """How long before the asked span the groups of set questions lie, as in `signup@-1w`."""
+    sets = (parse_set(each["set"]) for each in questions if each.keys() == SET)
+    return sorted({each.earlier for found in sets for each in found.operands if each.earlier})
 
 
 def select(

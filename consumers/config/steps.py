@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from consumers.config.durations import DAY, LONGEST, milliseconds
+from consumers.config.durations import DAY, LONGEST, milliseconds, spelled
 from synopses.compiled import Integers
 
 WEEK = 7 * DAY
@@ -32,6 +32,11 @@ class Steps:
     zone: str | None = None
     shift: int = 0  # where step 0 starts
     months: int = 0  # if set, a step is so many months, and `length` their average
+
+    def __str__(self) -> str:
+        if self.length == WEEK and self.shift:
+            return "week"
+        return f"{self.months}mo" if self.months else spelled(float(self.length))
 
     def at(self, time: int) -> int:
         """The step that holds a time in epoch milliseconds."""

@@ -1,25 +1,38 @@
 """The routes under /api/v1. None of them changes anything."""
 
 import hmac
+import json
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any
 
 import msgspec
-from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from msgspec import Struct
+from msgspec.structs import replace
 
+from consumers.answers.csv import to_csv
 from consumers.answers.report import Report
 from consumers.config import SynopsisConfig
-from consumers.config.questions import COMPARISON, check_question
-from consumers.serve.server import MAX_QUESTIONS, Server
-from consumers.store.status import Orphan, PartitionStatus, orphans, partition_status
+from consumers.config.questions import COMPARISON, SET, check_question
+from consumers.serve.parameters import Parameters, ignored
+from consumers.serve.server import Server
+from consumers.store.status import (
+    HistoryStatus,
+    Orphan,
+    PartitionStatus,
+    histories,
+    orphans,
+    partition_status,
+)
 from synopses import Measure
 from synopses.answer import EVENTS
 
 _JSON = "application/json"
 _REFERENCE = "#/components/schemas/{name}"
-_ASK = f"A question, such as `q=0.999` or `from=a,to=b`. Give up to {MAX_QUESTIONS}."
-_AT = "Answer windows for this time: ISO 8601, or epoch seconds or milliseconds."
+_CSV = "text/csv"
+_LONGEST_HEADER = 2000
 
 
 class SynopsisStatus(Struct):
@@ -45,6 +58,9 @@ class Status(Struct):
     synopses: list[SynopsisStatus]
     partitions: list[PartitionStatus]
     orphans: list[Orphan]
+    through: str | None
+    max_delay_seconds: float
+    histories: list[HistoryStatus]
 
 
 class Refusal(Struct):
@@ -89,28 +105,34 @@ def api_routes(server: Server) -> APIRouter:
         "/answers",
         responses={
             200: _response(Report, "The answers."),
-            400: _response(Refusal, "The synopsis, a question or the time is wrong."),
+            400: _response(Refusal, "The synopsis, a question, a label or a time is wrong."),
         },
     )
-    def answers(
-        synopsis: Annotated[str | None, Query(description="Only this synopsis.")] = None,
-        ask: Annotated[list[str] | None, Query(description=_ASK)] = None,
-        at: Annotated[str | None, Query(description=_AT)] = None,
-    ) -> Response:
-        """The merged answers of the checkpoints, each with its bounds."""
-        return Response(server.answers(synopsis, ask or (), at).to_json(), media_type=_JSON)
+    def answers(request: Request, parameters: Annotated[Parameters, Query()]) -> Response:
+        """The answers of the windows, or for any range and groups, each with its bounds."""
+        report = server.answers(parameters.options())
+        if unknown := ignored(request.query_params):
+            report = replace(report, problems=[*report.problems, *unknown])
+        if parameters.wants_csv():
+            problems = {"Synopses-Problems": json.dumps(report.problems)[:_LONGEST_HEADER]}
+            return Response(to_csv(report), 200, problems if report.problems else {}, _CSV)
+        return Response(report.to_json(), media_type=_JSON)
 
     @router.get("/status", responses={200: _response(Status, "The status.")})
     def status() -> Response:
         """The synopses, and how each partition's checkpoint stands."""
-        partitions = server.current().partitions
+        view = server.current()
+        partitions = view.partitions
         status = Status(
             config.name,
             round(server.staleness, 3),
             server.health.troubles(),
             synopses,
             [partition_status(config, key, stored) for key, stored in partitions.items()],
-            orphans(config, partitions),
+            orphans(server.pipeline, partitions),
+            view.report.through,
+            config.max_delay / 1000,
+            histories(config, view.snapshot),
         )
         return Response(msgspec.json.encode(status), media_type=_JSON)
 
@@ -128,13 +150,12 @@ def _describe(config: SynopsisConfig) -> SynopsisStatus:
         list(config.by),
         [window.name for window in config.windows],
         [EVENTS, *prototype.measures],
-        [keys for keys in (list(prototype.question), _comparison(config)) if keys],
+        [keys for keys in (list(prototype.question), *_of_groups(config)) if keys],
     )
 
 
-def _comparison(config: SynopsisConfig) -> list[str]:
-    try:
-        check_question(dict.fromkeys(COMPARISON, ""), config.prototype, bool(config.by))
-    except Exception:  # as a rule a QuestionError, but no plug-in may keep the server from starting
-        return []
-    return sorted(COMPARISON)
+def _of_groups(config: SynopsisConfig) -> Iterator[list[str]]:
+    for keys in (COMPARISON, SET):
+        with suppress(Exception):  # as a rule a QuestionError; no plug-in may stop the server
+            check_question(dict.fromkeys(keys, "a"), config.prototype, bool(config.by))
+            yield sorted(keys)

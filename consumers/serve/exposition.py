@@ -74,7 +74,7 @@ def _series(config: Config, row: Row, flagged: set[tuple[str, ...]]) -> Iterator
         if bound is not None:
             yield Series(f"{name}_{side}", f"The {side} bound of {name}.", labels, bound)
     if row.note:
-        group = scope | {key: labels[key] for key in synopsis.by}
+        group = scope | {key: labels[key] for key in (*synopsis.by, "set") if key in labels}
         if tuple(group.values()) not in flagged:
             flagged.add(tuple(group.values()))
             yield Series(PREFIX + INCOMPLETE.name, INCOMPLETE.help, group, 1)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from msgspec.structs import asdict
 from prometheus_client import Metric
 
-from consumers.answers.coverage import Snapshot
-from consumers.answers.report import OVERFLOW, Report
+from consumers.answers.report import Report
+from consumers.answers.snapshot import Snapshot
 from consumers.build_info import BUILD_INFO_HELP, build_info
 from consumers.clock import parse_time
 from consumers.config import Config
@@ -16,7 +16,6 @@ from consumers.labels import label_value
 from consumers.state.batch import FILTERED
 from consumers.state.checkpoint import Partition
 from consumers.state.timeline import FUTURE, LATE, MISSING_TIME
-from synopses.answer import EVENTS
 
 PREFIX = "synopsis_server_"
 
@@ -79,16 +78,11 @@ def health_families(
     synopses = config.synopses.values()
     failures = {
         (each.name,): sum(
-            any(head.tracks[t.id].failure for t in each.tracks.values() if t.id in head.tracks)
+            any(head.tracks[t.id].failure for t in each.all_tracks if t.id in head.tracks)
             for head in heads.values()
         )
         for each in synopses
     }
-    groups = Counter(
-        (row.synopsis, row.window)
-        for row in report.answers
-        if row.measure == EVENTS.name and row.labels and OVERFLOW not in row.labels.values()
-    )
     metrics: list[tuple[str, str, str, Mapping[Sequence[object], float]]] = [
         (
             "read_messages_total",
@@ -168,9 +162,9 @@ def health_families(
         ),
         (
             "groups",
-            "Groups in the answer, the overflow group aside.",
+            "Groups that it has, listed or not, the overflow group aside.",
             "synopsis window",
-            dict(groups.items()),
+            {(each.synopsis, each.window): each.groups for each in report.groups},
         ),
         (
             "max_groups",

@@ -34,12 +34,19 @@ class OwnMetrics:
         self._given: dict[Key, float] = {}  # events of each group that has counters
         self._dipped_at: dict[Key, float] = {}
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a dip may end just by lasting."""
+        return bool(self._dipped_at)
+
     def sections(self, report: Report) -> list[list[list[Series]]]:
         """For each window of each synopsis, the series of each group."""
         groups: dict[Key, list[Row]] = defaultdict(list)
         for row in report.answers:
             if (row.synopsis, row.window) in self._exports:
-                values = (row.labels[label] for label in self._config.synopses[row.synopsis].by)
+                values = (
+                    row.labels.get(label, "") for label in self._config.synopses[row.synopsis].by
+                )
                 groups[row.synopsis, row.window, *values].append(row)
         self._follow_counters(groups)
         sections: dict[Key, list[list[Series]]] = defaultdict(list)

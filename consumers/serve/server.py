@@ -2,16 +2,19 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
 from consumers import clock
 from consumers.answers.answerer import Answerer
-from consumers.answers.coverage import Snapshot
+from consumers.answers.budget import Budget
 from consumers.answers.report import Report
+from consumers.answers.request import Options
+from consumers.answers.snapshot import Snapshot
 from consumers.config import Config
 from consumers.config.questions import select
 from consumers.errors import UnavailableError, UserError
@@ -27,11 +30,23 @@ from consumers.store.reader import Reader, Stored
 from consumers.store.store import Store
 
 MAX_QUESTIONS = 20
-MAX_ASKED_ANSWERS = 50_000  # questions × groups × windows
+WINDOW_LIMITS = {"answers": 50_000}  # questions × groups × windows
+RANGE_LIMITS = WINDOW_LIMITS | {"panes": 100_000, "groups": 50_000_000, "rows": 250_000}
+
+T = TypeVar("T")
 
 _POLL_SECONDS = 0.2
+_TICK = 1000  # milliseconds
 _PATIENCE = 300.0
 _LONGEST_WAIT = 10.0
+_DELAY_HELP = "Time since every partition was last known to be read to its end."
+
+
+class Rendered(NamedTuple):
+    """The series of the answers, and how many the cap left out."""
+
+    text: bytes
+    dropped: int
 
 
 @dataclass(frozen=True)
@@ -41,8 +56,10 @@ class View:
     snapshot: Snapshot
     partitions: Mapping[Partition, Stored]
     at: int
+    through: int | None
     answerer: Answerer
     report: Report
+    series: Rendered
     metrics: bytes
 
 
@@ -53,7 +70,8 @@ class Server:
         self.config = config
         self.health = Health("server", _PATIENCE)
         self.view: View | None = None
-        self._reader = Reader(store)
+        self.pipeline = store.config  # `config` may hold only a share of its synopses
+        self._reader = Reader(store, None if config is store.config else config.synopses.values())
         self._standing = select(config.synopses)
         self._steps = {key for each in config.synopses.values() for key in each.tracks if key}
         self._own_metrics = OwnMetrics(config)
@@ -79,35 +97,43 @@ class Server:
             )
 
     def refresh(self) -> None:
-        started = time.monotonic()
+        started, old = time.monotonic(), self.view
         try:
             snapshot = self._reader.read()
+            at = clock.now()
+            # Without any news, steps still pass and workers still fall behind.
+            if (
+                not old
+                or snapshot is not old.snapshot
+                or at // _TICK != old.at // _TICK
+                or any(steps.at(at) != steps.at(old.at) for steps in self._steps)
+            ):
+                self.view = self._reader.using(snapshot, lambda found: self._build(found, at))
         except UnavailableError as error:
             self._throttle.warn("redis", f"{error}; serving the last answers")
             self.health.report("redis", str(error))
             return
-        at, old = clock.now(), self.view
-        if (
-            not old
-            or snapshot is not old.snapshot
-            or any(s.at(at) != s.at(old.at) for s in self._steps)
-        ):
-            self.view = self._build(snapshot, at)
+        if self.view and (not old or self.view.series is not old.series):
             self._refreshes += 1
             self._refresh_seconds += time.monotonic() - started
         self._read_at = started
         self.health.report("redis", None)
 
     def _build(self, snapshot: Snapshot, at: int) -> View:
+        old = self.view
         with self._merging:
-            answerer = Answerer(
-                self.config, snapshot, at, self.view.answerer if self.view else None
-            )
+            answerer = Answerer(self.config, snapshot, at, old.answerer if old else None)
             report = answerer.report(self._standing)
-        answers, dropped = answer_families(self.config, report, self._own_metrics)
-        health = health_families(self.config, snapshot, report, dropped)
-        metrics = Families([*answers, *health]).text()
-        return View(snapshot, self._reader.partitions, at, answerer, report, metrics)
+        if old and report.answers == old.report.answers and not self._own_metrics.is_waiting:
+            series = old.series
+        else:
+            families, dropped = answer_families(self.config, report, self._own_metrics)
+            series = Rendered(Families(families).text(), dropped)
+        health = Families(list(health_families(self.config, snapshot, report, series.dropped)))
+        metrics, through = series.text + health.text(), answerer.through(self._standing)
+        return View(
+            snapshot, self._reader.partitions, at, through, answerer, report, series, metrics
+        )
 
     @property
     def staleness(self) -> float:
@@ -123,6 +149,9 @@ class Server:
         families = [
             family(self.config, name, help, (), [((), value)]) for name, help, value in live
         ]
+        through = self.view.through if self.view else None
+        delay = [((), max(clock.now() - through, 0) / 1000)] if through else []
+        families.append(family(self.config, "delay_seconds", _DELAY_HELP, (), delay))
         families.append(build_family(self.config))
         return (self.view.metrics if self.view else b"") + Families(families).text()
 
@@ -131,38 +160,36 @@ class Server:
             raise UnavailableError("; ".join(self.health.troubles()))
         return self.view
 
-    def answers(
-        self, name: str | None = None, asked: Sequence[str] = (), at: str | None = None
-    ) -> Report:
+    def answers(self, options: Options) -> Report:
         """Raises UserError for a wrong request, and UnavailableError when it is busy."""
-        view = self.current()
-        report = (
-            view.report
-            if (name, at) == (None, None) and not asked
-            else self._ask(view, name, asked, at)
-        )
+        report = self.current().report if options == Options() else self._ask(options)
         if self.health.troubles():
             return replace(report, stale_seconds=round(self.staleness, 3))
         return report
 
-    def _ask(self, view: View, name: str | None, asked: Sequence[str], at: str | None) -> Report:
-        if len(asked) > MAX_QUESTIONS:
-            raise UserError(f"one request may ask {MAX_QUESTIONS} questions, not {len(asked)}")
-        selection = select(self.config.synopses, name, asked)
-        moment = view.at if at is None else clock.parse_time(at, self.config.timezone)
+    def _ask(self, options: Options) -> Report:
+        if len(options.ask) > MAX_QUESTIONS:
+            raise UserError(
+                f"one request may ask {MAX_QUESTIONS} questions, not {len(options.ask)}"
+            )
+        selection = select(self.config.synopses, options.synopsis, options.ask)
+        zone, now = self.config.timezone, self.current().at
+        request = options.request(zone, now)
+        return self.compute(
+            lambda answerer: answerer.report(selection, request),
+            options.moment(zone, now),
+            RANGE_LIMITS if request.range else WINDOW_LIMITS,
+        )
+
+    def compute(self, work: Callable[[Answerer], T], at: int, limits: dict[str, int]) -> T:
+        """Requests take turns, with each other and with the refresh. No scrape waits for them."""
         if not self._merging.acquire(timeout=_LONGEST_WAIT):
             raise UnavailableError("the server is busy; try again")
         try:
-            answerer = Answerer(self.config, view.snapshot, moment, view.answerer)
-            size = sum(
-                extra * len(answerer.section(synopsis, window).groups())
-                for synopsis, questions in selection.items()
-                if (extra := len(questions) - len(synopsis.questions))
-                for window in synopsis.windows
+            view = self.current()
+            return self._reader.using(
+                view.snapshot,
+                lambda found: work(Answerer(self.config, found, at, view.answerer, Budget(limits))),
             )
-            if size > MAX_ASKED_ANSWERS:
-                limit = f"one request may ask for {MAX_ASKED_ANSWERS:,}"
-                raise UserError(f"that is {size:,} answers, and {limit}")
-            return answerer.report(selection)
         finally:
             self._merging.release()

@@ -8,11 +8,11 @@ import numpy as np
 
 from consumers.config import SynopsisConfig
 from consumers.decode import Table, Values
-from consumers.state.groups import group_ids
-from consumers.state.portion import Inputs, Portion, Rows
+from consumers.state.panes import group_ids
+from consumers.state.portion import Portion
 from synopses import Keys
 from synopses.columns import Column, Record
-from synopses.compiled import Flags
+from synopses.compiled import Flags, Hashes
 from synopses.hashing import draws
 
 FILTERED = "filtered"
@@ -34,6 +34,10 @@ class Batch:
         self.now = now
         self.included = np.ones(len(table), np.bool_) if included is None else included
         self._shared: dict[object, object] = {}
+
+    def of(self, synopsis: SynopsisConfig) -> "Batch":
+        """The rows that are events to this synopsis."""
+        return self
 
     def since(self, offset: int) -> "Batch":
         """The rows from `offset` on."""
@@ -63,6 +67,13 @@ class Batch:
         for rows in self.table.times().faults.values():
             timed = timed & ~rows
         return timed
+
+    @cached_property
+    def time_span(self) -> tuple[int, int] | None:
+        """The earliest and the latest of those times."""
+        times = np.asarray(self.table.times().column)
+        valid = times if self.timed.all() else times[self.timed]
+        return (int(valid.min()), int(valid.max())) if len(valid) else None
 
     def shared(self, make: Callable[["Batch", K], T], key: K) -> T:
         """`make(self, key)`, worked out once however many tracks ask."""
@@ -103,10 +114,13 @@ class Feed:
                 columns.append(None)
 
         by = [self._text(table, path) for path in synopsis.by.values()]
-        rows = batch.shared(_accepted_rows, tuple(synopsis.by.values()))
-        if self.taken is not batch.accepted:
-            rows = Rows(np.flatnonzero(self.taken), rows.ids)
-        self.everything = Portion(Inputs(len(table), columns, by), rows)
+        ids = batch.shared(_group_ids, tuple(synopsis.by.values()))
+        self.all_rows = Portion(columns, ids, by, np.arange(len(table)))
+
+    @cached_property
+    def everything(self) -> Portion:
+        """The rows that are `taken`."""
+        return self.all_rows if self.taken.all() else self.all_rows[np.flatnonzero(self.taken)]
 
     def _text(self, table: Table, path: str) -> Keys:
         return Keys.of(self._read(path, table.values(path, "key"), may_be_missing=True))
@@ -125,7 +139,6 @@ class Feed:
             self.taken = self.taken & ~rows
 
 
-def _accepted_rows(batch: Batch, by: tuple[str, ...]) -> Rows:
+def _group_ids(batch: Batch, by: tuple[str, ...]) -> Hashes:
     columns = [Keys.of(batch.table.values(path, "key").column) for path in by]
-    ids = group_ids(columns, len(batch.table)) if by else None
-    return Rows(np.flatnonzero(batch.accepted), ids)
+    return group_ids(columns, len(batch.table))

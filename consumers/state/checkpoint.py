@@ -1,26 +1,21 @@
 """A partition's state as stored: a small head that lists pages, and the pages.
 
-A page holds a few groups of one step of one track, and is named by the hash of its bytes. So the
+A page holds some groups of one pane of one track, and is named by the hash of its bytes. So the
 head says what changed and proves each page whole, and a page that did not change is never sent.
 """
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import pyarrow as pa
 from msgspec import Struct
 from msgspec.structs import replace
 
-from synopses import DamagedError, Synopsis, serial
+from consumers.state.future import Future
+from consumers.state.panes.pages import Page, split_names
+from synopses import serial
 
 HEAD_MAGIC = b"SYNH"
-NAME_BYTES = 12
-
-_CODEC = pa.Codec("zstd", compression_level=1)
-
-Group = tuple[str, ...] | None  # the values of `by`; None is the overflow group
 
 
 class Partition(NamedTuple):
@@ -36,28 +31,71 @@ class Partition(NamedTuple):
         return [cls(topic, number) for topic in sorted(counts) for number in range(counts[topic])]
 
 
+class Position(NamedTuple):
+    """A place in a partition's log that never goes back, though offsets may."""
+
+    generation: int
+    offset: int
+
+
 class TrackHead(Struct, kw_only=True, omit_defaults=True):
     """Times are epoch milliseconds."""
 
     first_offset: int
     next_offset: int
-    steps: dict[int, bytes] = {}  # the names of each step's pages, end to end
+    steps: dict[int, bytes] = {}  # by `TrackConfig.key`, the names of a pane's pages, end to end
     oldest_step: int | None = None  # earlier ones have expired
+    finer_oldest: tuple[int, ...] = ()  # the same for each tier before the coarsest
+    newest: int | None = None  # the latest usable time of an event
+    taken: int = 0  # events that went into a pane
+    unplaced: int = 0  # events that were skipped for their time
+    future: tuple[Future, ...] = ()
     skipped: dict[str, int] = {}  # events by reason
     since: int | None = None  # None if it has counted from the partition's first message
     awaits_first: bool = False  # `since` is when it was added, until its first message comes
     gap: int = 0  # offsets that Kafka deleted before they were read
-    gap_from: int | None = None  # all that Kafka held at this time was read before the first gap
+    gap_from: int | None = None  # no lost event is earlier; None if that is not known
     gap_until: int | None = None  # when the latest gap was found: no lost event is later
     failure: str | None = None
+    # Of a history's track: `steps` hold the events after this position (None: all of them), and
+    # `sealed` the ones before it that the history may not have yet.
+    after: Position | None = None
+    sealed: "Segment | None" = None
+
+    @property
+    def oldest(self) -> tuple[int, ...]:
+        return () if self.oldest_step is None else (*self.finer_oldest, self.oldest_step)
 
     def with_gap(self, size: int, through: int | None, now: int) -> "TrackHead":
         """After messages were lost that came later than `through`. `size` is 0 if not known."""
-        start = through if self.gap_until is None else self.gap_from
+        start = None if through is None or self.newest is None else min(through, self.newest)
+        start = start if self.gap_until is None else self.gap_from
         return replace(self, gap=self.gap + size, gap_from=start, gap_until=now)
 
     def page_names(self) -> Iterator[bytes]:
-        return (name for names in self.steps.values() for name in split_names(names))
+        panes = [*self.steps.values(), *(self.sealed.steps.values() if self.sealed else ())]
+        return (name for names in panes for name in split_names(names))
+
+
+class Mark(Struct, kw_only=True, omit_defaults=True):
+    """How far a history holds a partition, and all that it takes to go on from there."""
+
+    track: TrackHead  # without panes
+    topic_id: str | None = None
+    generation: int = 0
+    generation_start: int = 0
+
+    @property
+    def position(self) -> Position:
+        return Position(self.generation, self.track.next_offset)
+
+
+class Segment(Struct, kw_only=True):
+    """The panes of all events after one position and up to a mark. It never changes."""
+
+    after: Position | None
+    mark: Mark
+    steps: dict[int, bytes]
 
 
 class Head(Struct, kw_only=True, omit_defaults=True):
@@ -78,6 +116,7 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     generation: int = 0  # how often the offsets went back, as the log was cut or replaced
     generation_start: int = 0  # the offset that they last went back to
     through: int | None = None  # all that Kafka held at this time has been read
+    newest_stamp: int | None = None  # the latest timestamp that Kafka gave a message
 
     def page_names(self) -> set[bytes]:
         return {name for track in self.tracks.values() for name in track.page_names()}
@@ -88,7 +127,8 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     @staticmethod
     def from_bytes(data: bytes) -> "Head":
         """Raises DamagedError or VersionError."""
-        return serial.decode(serial.unseal(HEAD_MAGIC, data), Head)
+        head = serial.decode(serial.unseal(HEAD_MAGIC, data), Head)
+        return _from_version_1(head) if data[len(HEAD_MAGIC)] == 1 else head
 
 
 class Progress(Struct, array_like=True, frozen=True):
@@ -114,24 +154,14 @@ class Checkpoint:
         }
 
 
-def split_names(names: bytes) -> list[bytes]:
-    return [names[start : start + NAME_BYTES] for start in range(0, len(names), NAME_BYTES)]
+def pages_of(names: bytes, pages: Mapping[bytes, bytes]) -> list[Page]:
+    return [Page(name, pages[name]) for name in split_names(names)]
 
 
-def page_name(page: bytes) -> bytes:
-    return hashlib.sha256(page).digest()[:NAME_BYTES]
-
-
-def write_page(cells: list[tuple[Group, Synopsis]]) -> bytes:
-    """The length of the MessagePack (8 bytes, little-endian), then its Zstandard frame."""
-    body = serial.encode([(group, synopsis.state()) for group, synopsis in cells])
-    return len(body).to_bytes(8, "little") + bytes(_CODEC.compress(body, asbytes=True))
-
-
-def read_page(page: bytes, prototype: Synopsis) -> list[tuple[Group, Synopsis]]:
-    try:
-        body = _CODEC.decompress(page[8:], int.from_bytes(page[:8], "little"), asbytes=True)
-    except (OSError, pa.ArrowException) as error:
-        raise DamagedError(f"damaged page: {error}") from None
-    cells = serial.decode(body, list[tuple[Group, list[Any]]])
-    return [(group, prototype.restore(state)) for group, state in cells]
+def _from_version_1(head: Head) -> Head:
+    """Infers what it did not store."""
+    accepted = head.read - sum(head.rejected.values())
+    for track in head.tracks.values():
+        seen = min(accepted, track.next_offset - track.first_offset)
+        track.taken = max(seen - sum(track.skipped.values()), len(track.steps))
+    return replace(head, through=head.saved_at if head.end_offset <= head.next_offset else None)

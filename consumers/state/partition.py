@@ -1,5 +1,7 @@
 """The state of one partition: the one path by which events reach synopses."""
 
+from collections.abc import Callable
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -7,7 +9,9 @@ from consumers import clock
 from consumers.config import StreamConfig, TrackConfig
 from consumers.decode import Messages, Table
 from consumers.state.batch import Batch
-from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
+from consumers.state.checkpoint import Checkpoint, Head, Mark, Partition, TrackHead
+from consumers.state.handover import is_due, resume, seal
+from consumers.state.rollup import Rollup
 from consumers.state.track import Track
 from synopses import Keys
 from synopses.compiled import Flags
@@ -30,10 +34,16 @@ class PartitionState:
             Track(
                 config,
                 stream.max_future,
-                stored.head.tracks.get(config.id) or self._new_track(config, earliest),
+                _dated(
+                    config, stored.head.tracks.get(config.id) or self._new_track(config, earliest)
+                ),
                 stored.pages,
             )
             for config in stream.tracks
+        ]
+        self._rollups = [
+            Rollup(synopsis, [track for track in self.tracks if track.config.synopsis is synopsis])
+            for synopsis in stream.synopses
         ]
         known = {config.id for config in stream.tracks}
         self.head.tracks = {key: each for key, each in self.head.tracks.items() if key not in known}
@@ -48,9 +58,7 @@ class PartitionState:
     def _new_track(self, config: TrackConfig, earliest: int) -> TrackHead:
         head = self.head
         offset = min(earliest, head.next_offset) if config.synopsis.backfill else head.next_offset
-        whole = offset <= head.first_offset and not head.recreated
-        from_start = config.synopsis.backfill or self.stream.keys.start == "earliest" or not offset
-        if whole and from_start:
+        if not offset and not head.recreated:
             return TrackHead(first_offset=offset, next_offset=offset)
         return TrackHead(
             first_offset=offset, next_offset=offset, since=clock.now(), awaits_first=True
@@ -69,8 +77,8 @@ class PartitionState:
 
     def update(self, batch: Batch) -> None:
         """Takes the next messages. Each track leaves out those that it has had."""
-        for track in self.tracks:
-            track.update(batch)
+        for rollup in self._rollups:
+            rollup.update(batch)
         table, fresh = batch.table, batch.since(self.head.next_offset)
         self.head.read += int(np.count_nonzero(fresh.included))
         for reason, rows in table.rejected.items():
@@ -87,25 +95,66 @@ class PartitionState:
     def skip_to(self, offset: int) -> None:
         """Notes that Kafka deleted everything before `offset`."""
         self.head.gap += max(offset - self.head.next_offset, 0)
-        for head in self._running():
-            if head.next_offset < offset:
-                head.gap += offset - head.next_offset
-                head.gap_until = clock.now()
+        for track in self.tracks:
+            if not track.head.failure and (size := offset - track.head.next_offset) > 0:
+                track.head = track.head.with_gap(size, self.head.through, clock.now())
         self.advance(offset)
 
     def stamp(self, messages: Messages) -> None:
         """Dates the tracks whose first message is among these, and older than they are."""
         offsets, times = messages.offsets, messages.timestamps
+        if times is not None and (newest := int(times.max())) > (self.head.newest_stamp or 0):
+            self.head.newest_stamp = newest
         for head in self._running():
             if head.awaits_first and head.next_offset <= offsets[-1]:
                 time = -1 if times is None else int(times[offsets.searchsorted(head.next_offset)])
                 head.since = time if 0 < time < (head.since or 0) else head.since
                 head.awaits_first = False
 
+    def resume_histories(self, mark_of: Callable[[TrackConfig], Mark | None]) -> None:
+        """Before any message: goes on from where each history has got to."""
+        for track in self._histories():
+            self.head, head = resume(self.head, track.head, mark_of(track.config))
+            track.restart(head)
+
+    def follows(self, track_id: str, mark: Mark | None) -> bool:
+        """Lets go of what that history now holds. If it cannot go on, it must be loaded anew."""
+        [track] = (each for each in self.tracks if each.config.id == track_id)
+        position = mark.position if mark else None
+        if position == track.head.after:
+            track.let_go()
+        return position == (track.head.sealed or track.head).after
+
+    def seal(self, now: int, only_large: bool = False) -> None:
+        """Sets aside for each history what is due. It may be handed over once it is saved."""
+        for track in self._histories():
+            if is_due(track.config, track.head, track.keys, now, only_large):
+                self._flush()
+                if not (head := track.checkpoint()).failure:
+                    track.restart(seal(self.head, head))
+
+    def _histories(self) -> list[Track]:
+        return [track for track in self.tracks if track.config.is_history]
+
+    def _flush(self) -> None:
+        for rollup in self._rollups:
+            rollup.flush()
+
     def checkpoint(self) -> Checkpoint:
+        self._flush()
         tracks = self.head.tracks | {track.config.id: track.checkpoint() for track in self.tracks}
         pages = dict(self._carried)
         for track in self.tracks:
             pages |= track.pages
         rejected = dict(sorted(self.head.rejected.items()))
         return Checkpoint(replace(self.head, tracks=tracks, rejected=rejected), pages)
+
+
+def _dated(config: TrackConfig, head: TrackHead) -> TrackHead:
+    """Format version 1 did not note it when Kafka had deleted a topic's start before it began."""
+    if head.since is not None or not head.first_offset or not config.steps:
+        return head
+    if not head.steps:
+        return replace(head, since=clock.now(), awaits_first=True)
+    start, end = config.span(first := min(head.steps))
+    return replace(head, since=start if first == head.oldest_step else end)

@@ -1,14 +1,14 @@
-"""Sorts a batch's events into the steps of a track, by their own time."""
+"""Sorts a batch's events into the panes of a track, by their own time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from consumers.config import TrackConfig
+from consumers.config.history import Tier
 from consumers.config.steps import Steps
 from consumers.state.batch import MISSING, Batch, Feed
-from consumers.state.groups import group_rows
 from consumers.state.portion import Portion
 from synopses.compiled import Flags, Integers
 
@@ -18,83 +18,101 @@ MISSING_TIME = "missing_time"
 
 _BEGINNING = -(2**62)
 
+Oldest = tuple[int, ...]  # the oldest step that each tier keeps; empty before the first event
+
 
 @dataclass(frozen=True)
 class Placement:
-    """The events of each step that is still kept, and why others count in none."""
+    """The events of each pane that is still kept, and why others count in none."""
 
-    oldest_step: int | None
+    oldest: Oldest
     portions: dict[int, Portion]
-    skipped: dict[str, int]
+    skipped: dict[str, int] = field(default_factory=dict)
+    newest: int | None = None  # the latest usable time in the batch
+    future: Integers | None = None  # the times of the events that were skipped as such
 
 
 @dataclass(frozen=True)
 class _Schedule:
     """A placement for all accepted rows, which synopses share. None stands for every row."""
 
-    oldest_step: int | None
-    steps: Mapping[int, Integers | None]
+    oldest: Oldest
+    panes: Mapping[int, Integers | None]
     skipped: dict[str, Flags]
+    newest: int | None = None
 
 
-@dataclass(frozen=True)
-class Timeline:
+def place(track: TrackConfig, max_future: int, batch: Batch, oldest: Oldest) -> Placement:
     """Steps expire as the partition's own time passes, so a backfill keeps what a live run would.
 
     That time is the latest of any accepted event so far, but never ahead of the wall clock: an
-    event from a fast clock cannot evict a step that an answer for now still needs.
+    event from a fast clock cannot evict a step that an answer for now still needs. An event goes
+    to the finest tier that still keeps its step.
     """
-
-    steps: Steps
-    keep: int
-    max_future: int
-
-    def place(self, batch: Batch, feed: Feed, oldest_step: int | None) -> Placement:
-        schedule = batch.shared(_schedule, (self, oldest_step))
-        portions = {
-            step: feed.everything if rows is None else feed.everything.only(rows[feed.taken[rows]])
-            for step, rows in schedule.steps.items()
-        }
-        skipped = {
-            reason: int(np.count_nonzero(rows & feed.taken))
-            for reason, rows in schedule.skipped.items()
-        }
-        return Placement(
-            schedule.oldest_step,
-            {step: portion for step, portion in portions.items() if portion},
-            {reason: count for reason, count in skipped.items() if count},
-        )
+    feed = batch.feed(track.synopsis)
+    if not track.tiers:
+        return Placement((), {0: feed.everything} if feed.everything else {})
+    schedule = batch.shared(_schedule, (track.tiers, max_future, oldest))
+    portions = {key: _portion(feed, rows) for key, rows in schedule.panes.items()}
+    skipped = {why: rows & feed.taken for why, rows in schedule.skipped.items()}
+    counts = {why: int(np.count_nonzero(rows)) for why, rows in skipped.items()}
+    return Placement(
+        schedule.oldest,
+        {key: portion for key, portion in portions.items() if portion},
+        {why: count for why, count in counts.items() if count},
+        schedule.newest,
+        np.asarray(batch.table.times().column)[skipped[FUTURE]] if counts.get(FUTURE) else None,
+    )
 
 
-def _schedule(batch: Batch, track: tuple[Timeline, int | None]) -> _Schedule:
-    timeline, oldest_step = track
+def _portion(feed: Feed, rows: Integers | None) -> Portion:
+    return feed.everything if rows is None else feed.all_rows[rows[feed.taken[rows]]]
+
+
+def _schedule(batch: Batch, track: tuple[tuple[Tier, ...], int, Oldest]) -> _Schedule:
+    tiers, max_future, before = track
     values = batch.table.times()
     times: Integers = np.asarray(values.column)
     skipped = {MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()}
-    timed = batch.timed
-    if not timed.any():
-        return _Schedule(oldest_step, {}, skipped)
+    timed, span = batch.timed, batch.time_span
+    if span and span[1] > batch.now + max_future:
+        skipped[FUTURE] = timed & (times > batch.now + max_future)
+        timed = timed & ~skipped[FUTURE]
+        span = (span[0], int(times[timed].max())) if timed.any() else None
+    if not span:
+        return _Schedule(before, {}, skipped)
 
-    before = _BEGINNING if oldest_step is None else oldest_step
-    valid = times if timed.all() else times[timed]
-    first, last = int(valid.min()), int(valid.max())
-    step = timeline.steps.at(last)
-    if last <= batch.now and timeline.steps.at(first) == step >= before:
+    first, last = span
+    floors = before or (_BEGINNING,) * len(tiers)
+    passed = [tier.steps.at(min(last, batch.now)) - tier.keep + 1 for tier in tiers]
+    oldest = tuple(map(max, floors, passed))
+    if tiers[0].steps.at(first) == (step := tiers[0].steps.at(last)) >= oldest[0]:
         # As nearly every batch of a live topic is.
         only = np.flatnonzero(timed) if skipped else None
-        return _Schedule(max(before, step - timeline.keep + 1), {step: only}, skipped)
+        return _Schedule(oldest, {step * len(tiers): only}, skipped, last)
 
-    skipped[FUTURE] = timed & (times > batch.now + timeline.max_future)
-    timed = timed & ~skipped[FUTURE]
-    if not timed.any():
-        return _Schedule(oldest_step, {}, skipped)
-    steps = timeline.steps.of(times)
-    passed = np.where(timed, np.minimum(steps, timeline.steps.at(batch.now)), _BEGINNING)
-    oldest = np.maximum(np.maximum.accumulate(passed) - timeline.keep + 1, before)
-    skipped[LATE] = timed & (steps < oldest)
+    rows, coarsest = np.flatnonzero(timed), tiers[-1]
+    times = times[rows]
+    if coarsest.steps.at(first) < oldest[-1]:
+        steps = coarsest.steps.of(times)
+        clock = np.maximum.accumulate(np.minimum(steps, coarsest.steps.at(batch.now)))
+        skipped[LATE] = np.zeros(len(timed), np.bool_)
+        skipped[LATE][rows] = steps < np.maximum(clock - coarsest.keep + 1, floors[-1])
+    panes: dict[int, Integers] = {}
+    # Events that came in time for a step that has expired since are left over, without a trace.
+    for number, (tier, least) in enumerate(zip(tiers, oldest, strict=True)):
+        kept = times >= tier.steps.start(least)
+        by_step = _by_step(tier.steps, times[kept], rows[kept])
+        panes |= {step * len(tiers) + number: some for step, some in by_step}
+        times, rows = times[~kept], rows[~kept]
+    return _Schedule(oldest, panes, skipped, last)
 
-    # Events that came in time for a step that has expired since would leave no trace.
-    kept = np.flatnonzero(timed & (steps >= oldest[-1]))
-    by_step = group_rows(steps.view(np.uint64), kept)
-    members = [by_step.rows[start:end] for start, end in pairwise(by_step.edges)]
-    return _Schedule(int(oldest[-1]), {int(steps[rows[0]]): rows for rows in members}, skipped)
+
+def _by_step(steps: Steps, times: Integers, rows: Integers) -> Iterator[tuple[int, Integers]]:
+    if len(rows):
+        numbers = steps.of(times)
+        if (numbers[1:] < numbers[:-1]).any():
+            order = np.argsort(numbers, kind="stable")
+            numbers, rows = numbers[order], rows[order]
+        starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+        yield from zip(numbers[np.append(0, starts)].tolist(), np.split(rows, starts), strict=True)

@@ -5,9 +5,12 @@ from contextlib import suppress
 import numpy as np
 from msgspec.structs import asdict
 
-from consumers.state.checkpoint import read_page, write_page
-from consumers.state.groups import group_ids, group_rows
+from consumers.state.panes import Pane, group_ids
+from consumers.state.panes.pages import Page
+from consumers.state.panes.stored import StoredPane, read_pane
+from consumers.state.portion import Portion
 from synopses import Keys, QuestionError, Synopsis
+from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import Column, Record
 from synopses.hashing import draws
 
@@ -32,19 +35,23 @@ def made_up_columns(prototype: Synopsis) -> list[Column]:
 
 def warm_up(prototype: Synopsis, answers: bool = False) -> None:
     """Runs a synopsis on made-up events as a worker does, and with `answers` as a server does."""
-    numbers = np.arange(_ROWS)
-    group_rows(group_ids([Keys.of(numbers)], _ROWS), numbers)
+    rows = np.arange(_ROWS)
+    by = [Keys.of(np.minimum(rows // 10, 2))]  # the third group wins a slot from the first
     columns = made_up_columns(prototype)
     required = [None if i.optional else c for i, c in zip(prototype.inputs, columns, strict=True)]
-    merged = prototype.empty()
+    blank = Pane(prototype, labels=1, max_groups=2)
+    merged = blank.empty()
     for given in (columns, required):
-        state = prototype.empty()
-        for rows in (slice(0, 2), slice(2, _ROWS)):
-            state.absorb(rows.stop - rows.start, [c if c is None else c[rows] for c in given])
-            [(_, state)] = read_page(write_page([((), state)]), prototype)
-            if answers:
-                merged.merge(state)
-                merged.answers()
-                merged.items()
-                with suppress(QuestionError):
-                    merged.ask({key: number for number, key in enumerate(prototype.question)})
+        portion, pages = Portion(given, group_ids(by, _ROWS), by, rows), list[Page]()
+        for some in (slice(0, 2), slice(2, _ROWS)):
+            stored = StoredPane(blank, pages)
+            stored.pane.update(portion[some])
+            pages = stored.pages()
+            merged.merge(read_pane(blank, pages))
+    if answers:
+        table = merged.capped(1).table
+        table.answers(DEFAULT_CONFIDENCE)
+        table.synopsis(1).items()
+        with suppress(QuestionError):
+            question = {key: str(number) for number, key in enumerate(prototype.question)}
+            table.ask(question, DEFAULT_CONFIDENCE)

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Any
 
-from consumers.state.checkpoint import page_name
+from consumers.state.panes.pages import page_name
 from consumers.store.connect import FullError, WrongTypeError
 from consumers.store.pages import read_pages
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store

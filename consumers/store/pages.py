@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from consumers.state.checkpoint import page_name
+from consumers.state.panes.pages import page_name
 
 _PAGES_A_REPLY = 4  # a name does not tell its page's size, which may be a megabyte
 _MOST_REPLIES_A_TRIP = 256

@@ -2,11 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import zip_longest
 
 from msgspec import Struct
 
 from consumers import clock
+from consumers.answers.coverage import Coverage
 from consumers.answers.report import iso
+from consumers.answers.snapshot import Snapshot
+from consumers.answers.track_view import TrackView
 from consumers.config import Config
 from consumers.state.checkpoint import Head, Partition
 from consumers.store.reader import Stored
@@ -35,16 +39,64 @@ class Orphan(Struct):
     bytes: int
 
 
+class TierStatus(Struct):
+    """`kept_from` is null before the first event."""
+
+    step: str
+    step_seconds: float
+    kept_from: str | None
+    steps: int
+
+
+class HistoryStatus(Struct):
+    """`first` and `last` are the start of its earliest step, and the time of its newest event."""
+
+    synopsis: str
+    tiers: list[TierStatus]
+    first: str | None
+    last: str | None
+    bytes: int
+    problems: list[str]
+
+
+def histories(config: Config, snapshot: Snapshot) -> list[HistoryStatus]:
+    return [
+        _history_status(TrackView(track, snapshot.of(config, stream)), config.max_delay)
+        for stream in config.streams
+        for track in stream.tracks
+        if track.is_history
+    ]
+
+
+def _history_status(view: TrackView, max_delay: int) -> HistoryStatus:
+    track, tiers = view.track, []
+    places = [track.place(key) for key in view.keys]
+    for number, (tier, oldest) in enumerate(zip_longest(track.tiers, view.oldest)):
+        steps = sum(1 for at, step in places if at == number and step >= oldest)
+        start = None if oldest is None else iso(tier.steps.start(oldest))
+        tiers.append(TierStatus(str(tier.steps), float(tier.steps.length) / 1000, start, steps))
+    times = (head.newest for head in view.heads.values() if head.newest is not None)
+    first, last = (
+        None if t is None else iso(t) for t in (view.first_time, max(times, default=None))
+    )
+    shortfall = Coverage(view, max_delay).of_all()
+    problems = [shortfall.note.removeprefix("incomplete: ")] if shortfall else []
+    problems += [f"{iso(start)} to {iso(end)} lost a page" for start, end in view.history.damaged]
+    return HistoryStatus(track.synopsis.name, tiers, first, last, view.history.size, problems)
+
+
 def partition_status(
-    config: Config, partition: Partition, stored: Stored, end_offset: int | None = None
+    config: Config, partition: Partition, stored: Stored, held: range | None = None
 ) -> PartitionStatus:
+    """`held` are the offsets that Kafka has and the pipeline wants."""
     status = PartitionStatus(topic=partition.topic, partition=partition.number, owner=stored.owner)
     if not stored.checkpoint:
+        status.lag = None if held is None else len(held)
         status.problems.append(stored.problem)
         return status
     head = stored.checkpoint.head
     status.next_offset, status.read = head.next_offset, head.read
-    status.lag = max((head.end_offset if end_offset is None else end_offset) - head.next_offset, 0)
+    status.lag = max((head.end_offset if held is None else held.stop) - head.next_offset, 0)
     status.saved_at = iso(head.saved_at)
     status.age_seconds = max(clock.now() - head.saved_at, 0) / 1000
     status.bytes = sum(map(len, stored.checkpoint.pages.values()))
@@ -80,5 +132,5 @@ def orphans(config: Config, partitions: Mapping[Partition, Stored]) -> list[Orph
             for track_id in orphaned_tracks(config, partition, checkpoint.head):
                 names = checkpoint.head.tracks[track_id].page_names()
                 counts[track_id] += 1
-                sizes[track_id] += sum(len(checkpoint.pages[name]) for name in names)
+                sizes[track_id] += sum(len(checkpoint.pages.get(name, b"")) for name in names)
     return [Orphan(track_id, counts[track_id], sizes[track_id]) for track_id in sorted(counts)]

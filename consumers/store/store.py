@@ -3,6 +3,8 @@
 | key                          | type       | holds                                        |
 |------------------------------|------------|----------------------------------------------|
 | `NAME:{TOPIC:PARTITION}`     | hash       | `owner`, `sequence`, `head`, and the pages   |
+| `NAME:history:{TRACK}`       | hash       | the same fields, for a synopsis's history    |
+| `NAME:history:{TRACK}:turn`  | string     | for seconds, that a worker is writing it     |
 | `NAME:through`               | hash       | each partition's latest `Progress`           |
 | `NAME:topics`                | sorted set | each topic, scored with its partition count  |
 | `NAME:retired`               | string     | those partitions that Kafka no longer has    |
@@ -54,6 +56,7 @@ class Store:
     """Every method may raise UnavailableError."""
 
     def __init__(self, config: Config) -> None:
+        self.config = config
         self._name = config.name
         self._place = Url.parse(config.redis) if config.redis else Embedded(config.data_dir)
         self._embedded = self._place if isinstance(self._place, Embedded) else None
@@ -82,6 +85,9 @@ class Store:
 
     def key(self, partition: Partition) -> str:
         return f"{self._name}:{{{partition.topic}:{partition.number}}}"
+
+    def history_key(self, track_id: str) -> str:
+        return f"{self._name}:history:{{{track_id}}}"
 
     def head(self, partition: Partition) -> Head | None:
         """None if it is missing or damaged. Raises UserError if a newer release wrote it."""

@@ -13,7 +13,7 @@ from consumers.kafka.fetcher import Fetcher
 from consumers.kafka.leaders import Leaders, LogEnd
 from consumers.kafka.records import Records
 from consumers.logs import log
-from consumers.state.checkpoint import Head, Partition, Progress
+from consumers.state.checkpoint import Checkpoint, Head, Partition, Progress
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.worker.log_check import OutOfRange
@@ -90,6 +90,12 @@ class AssignedPartition:
     @property
     def saved_head(self) -> Head | None:
         return self._lease.stored.head if self.is_claimed and self._lease.stored else None
+
+    def saved_state(self) -> tuple[PartitionState, Checkpoint] | None:
+        """Its state and its checkpoint, if that has just been saved."""
+        if not self.is_claimed or self.error or self.has_news or not self._lease.stored:
+            return None
+        return self._state, self._lease.stored
 
     @property
     def has_news(self) -> bool:

@@ -12,6 +12,7 @@ from consumers.kafka.leaders import Leaders
 from consumers.logs import log
 from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
 from consumers.state.partition import PartitionState
+from consumers.store.history import HistoryStore
 from consumers.store.lease import Lease
 from consumers.store.status import orphaned_tracks
 from consumers.store.store import EndOffsets, Store
@@ -66,6 +67,8 @@ class Restorer:
         if head.next_offset < held.start:
             head.leader_epoch = None
         state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
+        histories = HistoryStore(self.store)
+        state.resume_histories(lambda track: histories.writable(track).mark(partition))
         if size := head.gap - stored.head.gap + max(held.start - state.resume_offset, 0):
             gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
             if self.config.stop_at_gap:

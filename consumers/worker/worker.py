@@ -25,6 +25,7 @@ from consumers.store.lease import RefusedError
 from consumers.store.store import Store
 from consumers.worker import outbox
 from consumers.worker.assigned import AssignedPartition, WorkerContext
+from consumers.worker.handover import Handover
 from consumers.worker.metrics import Metrics
 from consumers.worker.monitor import TopicMonitor
 from consumers.worker.outbox import DeliveryError, Outbox
@@ -67,6 +68,7 @@ class Worker:
         self._context = WorkerContext(
             config.checkpoint_every, self._fetcher, leaders, restorer, metrics
         )
+        self._handover = Handover(config, store, self.health)
         self._assigned: dict[Partition, AssignedPartition] = {}
         self._throttle = Throttle()
         self._has_read = False
@@ -175,6 +177,12 @@ class Worker:
         if due:
             self._commit(due)
             self._reporter.heartbeat(everyone)
+            self._hand_over(due)
+
+    def _hand_over(self, partitions: list[AssignedPartition]) -> None:
+        saved = dict(filter(None, (each.saved_state() for each in partitions)))
+        for partition in self._handover.run(saved):
+            self._assigned[partition].drop()
 
     def _save(self, assigned: AssignedPartition, topic_ids: TopicIds) -> None:
         assigned.apply()

@@ -90,6 +90,11 @@ class ObjectTable(GroupTable):
             self._keep(group, state)
             self._events[group] = state.events
 
+    def in_window(self) -> Self:
+        table = self.take(np.arange(len(self)))
+        table._states = [each.in_window() for each in table._states]
+        return table
+
     def synopsis(self, group: int) -> Synopsis:
         return self._states[group]
 

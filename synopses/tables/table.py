@@ -76,6 +76,10 @@ class GroupTable(ABC):
     def synopsis(self, group: int) -> Synopsis:
         """One group as a lone synopsis, to be asked and not changed."""
 
+    def in_window(self) -> Self:
+        """As `Synopsis.in_window`."""
+        return self
+
     def answers(self, confidence: float) -> list[list[Answer]]:
         """For each group, `Synopsis.all_answers`."""
         return [self.synopsis(group).all_answers(confidence) for group in range(len(self))]

@@ -2,11 +2,11 @@
 
 import base64
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from consumers.answers.answerer import Answerer
-from consumers.answers.coverage import Snapshot
+from consumers.answers.snapshot import Snapshot
 from consumers.config import load
 from consumers.config.questions import select
 from consumers.decode import Decoder, Messages
@@ -65,6 +65,7 @@ def advance(config, offsets, snapshot=None):
 
 
 def report(config, snapshot):
+    snapshot = replace(snapshot, ended=True)
     return json.loads(Answerer(config, snapshot, _NOW).report(select(config.synopses)).to_json())
 
 

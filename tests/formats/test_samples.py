@@ -5,6 +5,7 @@ import json
 import pytest
 
 import synopses
+from consumers.answers.report import OVERFLOW
 from consumers.store.lease import Lease
 from consumers.store.reader import Reader
 from consumers.store.store import Store
@@ -40,6 +41,34 @@ def assert_alike(found, expected):
         assert found == pytest.approx(expected, rel=1e-9, nan_ok=True)
     else:
         assert found == expected
+
+
+def assert_report_alike(found, expected):
+    """Measures may be added, and an answer that had a note may have gained bounds.
+
+    Groups may be pooled in another order, which shows in the overflow group where merging is not
+    exact. All that is sure of it then is its number of events.
+    """
+    known = {row["measure"] for row in expected["answers"]}
+    rows, wanted = (
+        {identity(row): row for row in each["answers"] if row["measure"] in known and is_sure(row)}
+        for each in (found, expected)
+    )
+    assert list(rows) == list(wanted)
+    for key, row in wanted.items():
+        unsure = ("lower", "upper", "confidence") if "note" in row else ()
+        assert_alike(rows[key], {name: row[name] for name in row.keys() - unsure})
+    assert_alike(*([row for row in each["items"] if is_sure(row)] for each in (found, expected)))
+    assert_alike(found, {key: expected[key] for key in expected.keys() - {"answers", "items"}})
+
+
+def is_sure(row):
+    exact = ("events", "distinct", "total", "minimum", "maximum", "mean", "at_most")
+    return OVERFLOW not in row["labels"].values() or row.get("measure") in exact
+
+
+def identity(row):
+    return row["synopsis"], row["window"], row["measure"], *row["labels"].items()
 
 
 @pytest.fixture(params=PATHS, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -93,7 +122,7 @@ def test_a_checkpoint_answers_as_it_did_and_goes_on(sample, config, redis_server
         redis_server.client.hset(config.name + key, mapping=mapping)
     with Store(config) as store:
         stored = Reader(store).read()
-        assert_alike(samples.report(config, stored), sample["report"])
+        assert_report_alike(samples.report(config, stored), sample["report"])
 
         continued = samples.advance(config, samples.LATER, stored)
         for partition, checkpoint in continued.checkpoints.items():
@@ -101,7 +130,34 @@ def test_a_checkpoint_answers_as_it_did_and_goes_on(sample, config, redis_server
             assert lease.stored == stored.checkpoints[partition]
             lease.save(checkpoint)
         report = samples.report(config, Reader(store).read())
-    assert_alike(report, samples.report(config, samples.advance(config, WHOLE)))
+    unbroken = samples.report(config, samples.advance(config, WHOLE))
+    assert_alike(*(of_synopsis("plain", each) for each in (report, unbroken)))
+    # A group can win a place only by the events that it is known to have lost.
+    events = (event_bounds(of_synopsis("small", each)) for each in (report, unbroken))
+    assert_agree(*events)
+
+
+def of_synopsis(name, report):
+    parts = ("answers", "items", "skipped")
+    return {part: [each for each in report[part] if each["synopsis"] == name] for part in parts}
+
+
+def event_bounds(report):
+    return {identity(row): row for row in report["answers"] if row["measure"] == "events"}
+
+
+def assert_agree(found, expected):
+    """Each window holds the same events, and the groups' bounds have a value in common."""
+    for window in {key[1] for key in expected}:
+        totals = (
+            sum(r["value"] for k, r in each.items() if k[1] == window) for each in (found, expected)
+        )
+        assert next(totals) == next(totals)
+    named = [key for key in found.keys() & expected.keys() if OVERFLOW not in key[-1]]
+    assert named
+    for key in named:
+        assert found[key]["lower"] <= expected[key]["upper"]
+        assert expected[key]["lower"] <= found[key]["upper"]
 
 
 def test_a_newer_checkpoint_is_refused_by_name_and_left_alone(kafka, redis_server, pipeline):

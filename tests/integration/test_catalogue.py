@@ -34,7 +34,7 @@ def test_all_kinds_give_identical_answers_after_a_restart_and_pass_their_audit(
     consume(restarted, 30_000)
     consume(quiet, 30_000)
     report = restarted.query("--at", AT)
-    assert report == quiet.query("--at", AT)
+    assert report == quiet.query("--at", AT) | {"through": report["through"]}
     assert "problems" not in report
     assert {row["synopsis"] for row in report["answers"] if row["value"]} == config[
         "synopses"

@@ -16,6 +16,7 @@ from consumers.state.checkpoint import Partition
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.store.store import Store
+from consumers.worker.handover import Handover
 from tests.services import Metrics, get, unique_name
 
 TOPIC = "events"
@@ -24,10 +25,10 @@ TOPIC = "events"
 class Site(ExitStack):
     """Nothing runs in the background: `feed` and `refresh` return once the answers are current."""
 
-    def __init__(self, redis_url, folder, synopses, partitions=1, **settings):
+    def __init__(self, redis_url, folder, synopses, partitions=1, stream=None, **settings):
         super().__init__()
         name = unique_name("site")
-        stream = {"topic": TOPIC, "time": "ts", "synopses": synopses}
+        stream = {"topic": TOPIC, "time": "ts", "synopses": synopses} | (stream or {})
         path = folder / f"{name}.yaml"
         path.write_text(
             json.dumps({"name": name, "redis": redis_url, "streams": [stream]} | settings)
@@ -43,6 +44,7 @@ class Site(ExitStack):
         self._decoder = Decoder(self.stream.keys, self.stream.paths, self.stream.timed)
 
         self.server = Server(self.config, self.store)
+        self._handover = Handover(self.config, self.store, self.server.health)
         listener = self.enter_context(bind("127.0.0.1:0"))
         app = create_app(CollectorRegistry(), [self.server.health], self.server)
         self.enter_context(serving(app, listener))
@@ -63,9 +65,15 @@ class Site(ExitStack):
         return self.save()
 
     def save(self):
-        for state, lease in zip(self.states, self._leases, strict=True):
-            state.head.saved_at, state.head.end_offset = clock.now(), state.head.next_offset
-            lease.save(state.checkpoint())
+        """As a worker that has caught up does, with all handed over that can be."""
+        for state in self.states:
+            state.head.saved_at = state.head.through = clock.now()
+            state.head.end_offset = state.head.next_offset
+            state.seal(clock.now())
+        saved = {state: state.checkpoint() for state in self.states}
+        for lease, checkpoint in zip(self._leases, saved.values(), strict=True):
+            lease.save(checkpoint)
+        assert not self._handover.run(saved)
         return self.refresh()
 
     def refresh(self):

@@ -51,7 +51,7 @@ def test_the_responses_for_every_kind_follow_the_description(catalogue):
 def test_the_status_says_which_questions_a_synopsis_takes(catalogue):
     questions = {s["name"]: s["questions"] for s in catalogue.json("/api/v1/status")["synopses"]}
     assert questions["distance_spanner"] == [["from", "to"]]
-    assert questions["distinct_kmv"] == [["group", "with"]]
+    assert questions["distinct_kmv"] == [["group", "with"], ["set"]]
     assert questions["distinct_hll"] == []
 
 
@@ -86,7 +86,7 @@ def test_at_answers_for_a_past_window_however_the_time_is_written(shop):
 
     _, report = described(shop, "/api/v1/answers", at=iso(start - 24 * HOUR))
     expired = find_answer(report, "hourly", "events", "1h")
-    assert (expired["upper"], expired["confidence"]) == (None, None)
+    assert (expired["lower"], expired["upper"]) == (expired["value"], None)
     assert "expired" in expired["note"]
 
 

@@ -85,7 +85,8 @@ def test_prometheus_keeps_every_hostile_text_apart(make_site):
     }
     site = make_site(synopses)
     texts = [*HOSTILE, "one group too many"]
-    site.feed([{"text": text} for times, text in enumerate(texts, 1) for _ in range(times)])
+    site.feed([{"text": text} for times, text in enumerate(HOSTILE, 1) for _ in range(times)])
+    site.feed([{"text": texts[-1]}] * 2)  # too few to win a place
     assert not re.search(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", site.metrics().text)
     with Prometheus([site.address]) as prometheus:
         wait_until(lambda: prometheus.query("up == 1"), 120)
@@ -94,12 +95,12 @@ def test_prometheus_keeps_every_hostile_text_apart(make_site):
         assert not prometheus.query("synopsis_forged")
     for label, series in (("text", groups), ("item", items)):
         counts = {labels[label]: value for labels, value in series}
-        assert sorted(counts.values()) == list(range(1, len(texts) + 1))
+        assert sorted(counts.values()) == [1, 2, *range(2, len(texts))]
         assert [counts[text] for text in HOSTILE[:6]] == list(range(1, 7))
         assert counts["nul\\u0000"] == 7
         assert counts["lone \\ud800"] == 11
         assert max(map(len, counts)) == site.config.max_label_length
-    assert {labels["text"]: value for labels, value in groups}["__overflow__"] == len(texts)
+    assert {labels["text"]: value for labels, value in groups}["__overflow__"] == 2
 
 
 def test_max_label_length_shortens_labels_in_metrics_but_not_in_the_api(make_site):

@@ -6,7 +6,8 @@ from itertools import pairwise
 import msgspec
 
 from consumers.answers.answerer import Answerer
-from consumers.answers.coverage import Snapshot
+from consumers.answers.request import Options
+from consumers.answers.snapshot import Snapshot
 from consumers.config import load
 from consumers.config.questions import select
 from consumers.decode import Decoder, Messages
@@ -42,13 +43,22 @@ def checkpoint_of(config, events, number=0, cuts=(), reload=False, now=NOW, stor
     return state.checkpoint()
 
 
-def snapshot_of(checkpoints):
-    return Snapshot({Partition("t", number): each for number, each in enumerate(checkpoints)})
+def snapshot_of(checkpoints, **more):
+    """Of a stream that has ended, unless `more` says otherwise."""
+    by_partition = {Partition("t", number): each for number, each in enumerate(checkpoints)}
+    return Snapshot(by_partition, **{"ended": True} | more)
 
 
-def report_of(config, *checkpoints, at=NOW, asked=()):
-    answerer = Answerer(config, snapshot_of(checkpoints), at)
-    return msgspec.json.decode(answerer.report(select(config.synopses, None, asked)).to_json())
+def report_of(config, *checkpoints, at=NOW, asked=(), **options):
+    return report_from(config, snapshot_of(checkpoints), at, ask=asked, **options)
+
+
+def report_from(config, snapshot, at=NOW, **options):
+    """`options` are as people type them."""
+    options = Options(**options)
+    selection = select(config.synopses, options.synopsis, options.ask)
+    report = Answerer(config, snapshot, at).report(selection, options.request(config.timezone, at))
+    return msgspec.json.decode(report.to_json())
 
 
 def values_of(report, measure="events", window="all"):

@@ -44,10 +44,10 @@ def test_every_message_is_rejected_skipped_or_taken(tmp_path):
 
 def test_an_event_changes_only_the_page_of_its_group(tmp_path):
     config = configure(tmp_path, {"n": {"kind": "count", "by": "g"}})
-    stream = [{"g": number % 160} for number in range(161)]
-    before = checkpoint_of(config, stream[:160])
+    stream = [{"g": number % 1000} for number in range(1001)]
+    before = checkpoint_of(config, stream[:1000])
     after = checkpoint_of(config, stream, stored=before)
-    assert (len(after.pages), len(after.pages.keys() - before.pages.keys())) == (10, 1)
+    assert (len(after.pages), len(after.pages.keys() - before.pages.keys())) == (4, 1)
 
 
 def test_partitions_and_steps_with_identical_bytes_all_count(tmp_path):
@@ -59,8 +59,8 @@ def test_partitions_and_steps_with_identical_bytes_all_count(tmp_path):
 @pytest.fixture
 def pages_read(monkeypatch):
     calls = []
-    read_page = merge.read_page
-    monkeypatch.setattr(merge, "read_page", lambda *given: calls.append(1) or read_page(*given))
+    read_pane = merge.read_pane
+    monkeypatch.setattr(merge, "read_pane", lambda *given: calls.append(1) or read_pane(*given))
     return calls
 
 

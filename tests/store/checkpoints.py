@@ -4,7 +4,8 @@ import json
 import zlib
 
 from consumers.config import load
-from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead, page_name
+from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
+from consumers.state.panes.pages import page_name
 from tests.services import unique_name
 
 PARTITION = Partition("events", 0)

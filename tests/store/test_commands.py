@@ -99,9 +99,9 @@ def test_reset_changes_nothing_if_any_partition_is_of_a_newer_version(
     config, store, redis_server, name
 ):
     client, keys = redis_server.client, [store.key(each) for each in PARTITIONS]
-    client.hset(keys[1], "head", of_version(2, client.hget(keys[1], "head")))
+    client.hset(keys[1], "head", of_version(3, client.hget(keys[1], "head")))
     before = list(map(client.hgetall, keys))
-    with pytest.raises(UserError, match=r"t\[1\] is left as it is: format version 2"):
+    with pytest.raises(UserError, match=r"t\[1\] is left as it is: format version 3"):
         reset.run(config, name, False, yes=True)
     assert list(map(client.hgetall, keys)) == before
 
@@ -130,7 +130,7 @@ def test_status_shows_partitions_orphans_and_problems_with_kafka_out_of_reach(
 
     text = capsys.readouterr().out
     rows = {line.split()[0]: line.split()[1:] for line in text.splitlines() if line.strip()}
-    assert text.startswith(f"{pipeline.name}: 15 messages read, 0 to go")
+    assert text.startswith(f"{pipeline.name}: 15 messages read, an unknown number to go")
     assert rows["t[0]"][0].endswith(f":{os.getpid()}")
     assert rows["t[0]"][1:3] == ["15", "0"]
     assert "unreadable" in " ".join(rows["t[1]"])

@@ -8,7 +8,7 @@ import pytest
 import redis
 
 from consumers.errors import UnavailableError
-from consumers.state.checkpoint import page_name
+from consumers.state.panes.pages import page_name
 from consumers.store import fence
 from consumers.store.fence import FencedHash, RefusedError
 from consumers.store.lease import Lease

@@ -3,7 +3,7 @@
 import pytest
 
 from consumers.errors import UnavailableError, UserError
-from consumers.state.checkpoint import page_name
+from consumers.state.panes.pages import page_name
 from consumers.store.lease import Lease, RefusedError
 from consumers.store.store import Store
 from tests.faults.valve import Valve
@@ -158,9 +158,9 @@ def test_a_lost_sequence_number_costs_nothing(store, lease, client, key):
 
 
 def test_a_newer_version_is_refused_by_name_and_not_even_claimed(store, lease, client, key):
-    client.hset(key, "head", of_version(2, client.hget(key, "head")))
+    client.hset(key, "head", of_version(3, client.hget(key, "head")))
     before = client.hgetall(key)
-    with pytest.raises(UserError, match=r"events\[0\] is left as it is: format version 2"):
+    with pytest.raises(UserError, match=r"events\[0\] is left as it is: format version 3"):
         Lease(store, PARTITION)
     assert client.hgetall(key) == before
 

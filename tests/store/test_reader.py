@@ -5,7 +5,8 @@ import random
 import pytest
 
 from consumers.errors import UnavailableError
-from consumers.state.checkpoint import Partition, page_name
+from consumers.state.checkpoint import Partition
+from consumers.state.panes.pages import page_name
 from consumers.store.lease import Lease
 from consumers.store.reader import Reader
 from consumers.store.store import Store
@@ -85,9 +86,9 @@ def test_a_harmed_checkpoint_is_named_and_the_others_are_read(
 
 
 def test_a_newer_version_is_named(store, lease, redis_server):
-    head = of_version(2, lease.stored.head.to_bytes())
+    head = of_version(3, lease.stored.head.to_bytes())
     redis_server.client.hset(store.key(PARTITION), "head", head)
-    assert "format version 2 was written by a newer" in Reader(store).read().unusable[PARTITION]
+    assert "format version 3 was written by a newer" in Reader(store).read().unusable[PARTITION]
 
 
 def saving_between_reads(store, lease, monkeypatch, times):

@@ -1,0 +1,180 @@
+"""One synopsis over one span and one choice of groups, and its answers with their bounds."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+from msgspec import structs
+
+from consumers.answers.choice import Choice, Chosen, Listing, choose
+from consumers.answers.coverage import Shortfall, together
+from consumers.answers.report import OVERFLOW, Items, Row, group_label, iso, plain
+from consumers.config import SynopsisConfig
+from consumers.config.model import Question
+from consumers.config.questions import COMPARISON, SET
+from consumers.config.show import Show
+from consumers.state.panes import Group, Pane
+from synopses import Answer, Synopsis, parse_set, serial
+from synopses.absent import despite
+from synopses.keys import key_text
+from synopses.tables import GroupTable, new_table
+
+
+@dataclass
+class Rendered:
+    rows: list[Row] = field(default_factory=list)
+    items: list[Items] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Section:
+    """`earlier` holds the same span so long before, for each duration that a set question names."""
+
+    synopsis: SynopsisConfig
+    window: str
+    span: tuple[int, int] | None  # None for `all`
+    merged: Pane
+    shortfall: Shortfall | None
+    since: int | None
+    choice: Choice = field(default_factory=Choice)
+    earlier: tuple[tuple[str, "Section"], ...] = ()
+
+    @cached_property
+    def chosen(self) -> Chosen:
+        return choose(self.merged, list(self.synopsis.by), self.choice)
+
+    @cached_property
+    def listing(self) -> Listing:
+        """Without `by` there is one group even before any event."""
+        show, top, prototype = self.synopsis.show, self.choice.top, self.synopsis.prototype
+        lists_items = hasattr(prototype.settings, "top")
+        if top and not lists_items:
+            show = replace(show or Show(), top=top)
+        listing = self.chosen.listing(show, self.synopsis.confidence)
+        table = _with_top(listing.table, top) if top and lists_items else listing.table
+        return replace(listing, table=table.in_window() if self.span else table)
+
+    def labels(self, group: Group) -> dict[str, str]:
+        labels = self.chosen.labels
+        values = [OVERFLOW] * len(labels) if group is None else map(group_label, group)
+        return dict(zip(labels, values, strict=True))
+
+    def shortfall_of(self, lost: int) -> Shortfall | None:
+        """For a group that may have lost so many events."""
+        return together([self.shortfall, _overflowed(lost)]) if lost else self.shortfall
+
+    def answers(self, questions: tuple[Question, ...]) -> list[list[Answer]]:
+        """For each listed group its answers, each once, with the bounds that hold."""
+        listing, confidence = self.listing, self.synopsis.confidence
+        asked = (each for each in questions if each.keys() not in (COMPARISON, SET))
+        replies = [listing.table.answers(confidence)]
+        replies += [listing.table.ask(question, confidence) for question in asked]
+        found = []
+        for row, (group, lost) in enumerate(zip(listing.groups, listing.lost, strict=True)):
+            answers = [answer for reply in replies for answer in reply[row]]
+            state = partial(listing.table.synopsis, row)
+            if shortfall := self.shortfall_of(lost):
+                answers = [self._despite(each, shortfall, cache(state)) for each in answers]
+            for question in questions:
+                if question.keys() == COMPARISON and group and "/".join(group) == question["group"]:
+                    answers += self._compare(state(), lost, question["with"])
+            found.append(list({(a.measure, *a.labels.items()): a for a in answers}.values()))
+        return found
+
+    def _despite(
+        self, answer: Answer, shortfall: Shortfall | None, state: Callable[[], Synopsis]
+    ) -> Answer:
+        if not shortfall:
+            return answer
+        synopsis = self.synopsis
+        widened = despite(answer, shortfall.absent, synopsis.prototype, state, synopsis.is_weighted)
+        return replace(widened, note="; ".join(filter(None, [shortfall.note, answer.note])))
+
+    def _compare(self, state: Synopsis, lost: int, name: str) -> Iterator[Answer]:
+        other, other_lost = self.chosen.find(name)
+        for answer in state.compare(other, self.synopsis.confidence):
+            labelled = replace(answer, labels={**answer.labels, "with": name})
+            yield self._despite(labelled, self.shortfall_of(lost + other_lost), lambda: state)
+
+    def _count_set(self, text: str, problems: list[str]) -> Answer | None:
+        """None for a question about an earlier span, of a window that has no span."""
+        expression, sections = parse_set(text), dict[str | None, Section](self.earlier)
+        sections[None] = self
+        if not all(each.earlier in sections for each in expression.operands):
+            return None
+        states, shortfalls = {}, {each.earlier: 0 for each in expression.operands}
+        for operand in expression.operands:
+            states[operand], lost = sections[operand.earlier].chosen.find(operand.name)
+            shortfalls[operand.earlier] += lost
+            if not states[operand].events and not lost:
+                problems.append(f'set "{text}": no event here is of the group "{operand.name}"')
+        prototype = self.synopsis.prototype
+        answer = prototype.count_set(expression, states, self.synopsis.confidence)
+        shortfall = together(sections[key].shortfall_of(lost) for key, lost in shortfalls.items())
+        answer = self._despite(answer, shortfall, lambda: prototype)
+        if shortfall and shortfall.absent != 0 and not expression.monotone:
+            # An absent event can also take an item out of a difference.
+            if shortfall.absent is None or answer.lower is None:
+                return replace(answer, lower=None, upper=None, confidence=None)
+            return replace(answer, lower=max(answer.lower - shortfall.absent, 0))
+        return answer
+
+    @cached_property
+    def _scope(self) -> dict[str, str]:
+        scope = {"synopsis": self.synopsis.name, "window": self.window}
+        if self.span:
+            scope["start"], scope["end"] = map(iso, self.span)
+        if self.since is not None and not (self.span and self.since < self.span[0]):
+            scope["since"] = iso(self.since)
+        return scope
+
+    def row(self, labels: Mapping[str, str], answer: Answer) -> dict[str, Any]:
+        """The fields of a `Row`."""
+        return {
+            **self._scope,
+            "measure": answer.measure,
+            "labels": {**labels, **{key: key_text(text) for key, text in answer.labels.items()}},
+            "value": plain(answer.value),
+            "lower": plain(answer.lower),
+            "upper": plain(answer.upper),
+            "confidence": plain(answer.confidence),
+            "note": answer.note,
+            "in_top": answer.in_top,
+        }
+
+    def render(self, questions: tuple[Question, ...]) -> Rendered:
+        listing, result = self.listing, Rendered()
+        has_items = type(self.synopsis.prototype).items is not Synopsis.items
+        for row, answers in enumerate(self.answers(questions)):
+            labels = self.labels(listing.groups[row])
+            result.rows += [Row(**self.row(labels, answer)) for answer in answers]
+            if has_items and (values := listing.table.synopsis(row).items()) is not None:
+                shortfall = self.shortfall_of(listing.lost[row])
+                note = shortfall.note if shortfall else None
+                result.items.append(Items(**self._scope, labels=labels, values=values, note=note))
+        for text in dict.fromkeys(each["set"] for each in questions if each.keys() == SET):
+            if answer := self._count_set(text, result.problems):
+                result.rows.append(Row(**self.row({}, answer)))
+        return result
+
+
+def _overflowed(lost: int) -> Shortfall:
+    events = f"up to {lost:,} of its events {'is' if lost == 1 else 'are'}"
+    return Shortfall(f"incomplete: {events} in the overflow group; raise max_groups", lost)
+
+
+def _with_top(table: GroupTable, top: int) -> GroupTable:
+    """The same states under another length of list."""
+    prototype = table.prototype
+    longer = type(prototype)(**structs.asdict(prototype.settings) | {"top": top})
+    if longer.shape() != prototype.shape():
+        return table
+    other = new_table(longer)
+    other.append([longer.restore(_decoded(table.synopsis(row))) for row in range(len(table))])
+    return other
+
+
+def _decoded(synopsis: Synopsis) -> list[Any]:
+    return serial.decode(serial.encode(synopsis.state()), list)

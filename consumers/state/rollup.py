@@ -1,0 +1,62 @@
+"""Lets an event update one pane, however many windows and tiers it counts in."""
+
+from collections.abc import Sequence
+
+from consumers.config import SynopsisConfig
+from consumers.state.batch import Batch
+from consumers.state.panes import Pane
+from consumers.state.portion import Portion
+from consumers.state.track import Arrival, Track
+from synopses.tables import new_table
+
+# With more groups, each has so few events between two checkpoints that merging costs more.
+_MOST_GROUPS = 512
+
+
+class Rollup:
+    """The tracks of one synopsis. Where merging is exact, they share the work of updating.
+
+    Events gather in one pane for as long as they fall into the same step of each track. That pane
+    is merged into all those steps when one of them ends, and before a checkpoint. It is used only
+    while every group has a slot, so the result is the very state of updating each track.
+    """
+
+    def __init__(self, synopsis: SynopsisConfig, tracks: Sequence[Track]) -> None:
+        self._synopsis = synopsis
+        self._tracks = tracks
+        self._shares = len(tracks) > 1 and new_table(synopsis.prototype).merges_exactly
+        self._recent: Pane | None = None
+        self._targets: dict[Track, int] = {}  # with the key of the pane
+
+    def update(self, batch: Batch) -> None:
+        batch = batch.of(self._synopsis)
+        arrivals = {track: found for track in self._tracks if (found := track.arrival(batch))}
+        if self._shares and arrivals:
+            self._gather(batch.feed(self._synopsis).everything, arrivals)
+        for track, arrival in arrivals.items():
+            track.update(arrival, panes=track not in self._targets)
+
+    def _gather(self, portion: Portion, arrivals: dict[Track, Arrival]) -> None:
+        targets, room = {}, _MOST_GROUPS
+        for track, arrival in arrivals.items():
+            for key, own in arrival.placement.portions.items():
+                pane = track.live_pane(key) if own is portion else None
+                if pane and pane.room and len(pane) <= _MOST_GROUPS:
+                    targets[track], room = key, min(room, pane.room)
+        if targets != self._targets:
+            self.flush()
+        if len(targets) < 2:
+            return
+        recent = self._recent or Pane(self._synopsis.prototype, len(self._synopsis.by))
+        slots = recent.admit(portion)
+        if len(recent.index) - 1 > room:
+            self.flush()
+            return
+        recent.absorb(slots, portion)
+        self._recent, self._targets = recent, targets
+
+    def flush(self) -> None:
+        if self._recent:
+            for track, key in self._targets.items():
+                track.merge(key, self._recent)
+        self._recent, self._targets = None, {}
