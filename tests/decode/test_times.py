@@ -3,13 +3,9 @@ import random
 from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pytest
 
-from consumers.config.decoding import Decoding
-from consumers.decode.cells import Cells
 from consumers.decode.dates import read_date
-from consumers.decode.times import to_times
 from tests.decode.reading import MISSING, WRONG_TYPE, Fault, column, decode, one
 
 INVALID, AMBIGUOUS = Fault("invalid_time"), Fault("ambiguous_time")
@@ -195,11 +191,9 @@ def test_the_spellings_of_common_tools_are_read():
     ],
 )
 def test_a_time_without_a_year_takes_it_from_kafkas_timestamp(time_format, text, written, meant):
-    stamps, decoding = (
-        np.array([ms(f"{written}T12:00Z")]),
-        Decoding(time="t", time_format=time_format),
-    )
-    assert to_times(Cells.of_texts([text]), decoding, stamps)[0].tolist() == [ms(f"{meant}Z")]
+    stamps, keys = [ms(f"{written}T12:00Z")], {"time": "t", "time_format": time_format}
+    table = decode([json.dumps({"t": text})], timestamps=stamps, **keys)
+    assert column(table, "t", "time") == [ms(f"{meant}Z")]
 
 
 def test_without_a_timestamp_a_time_without_a_year_lies_in_the_past_year():

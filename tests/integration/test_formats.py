@@ -72,3 +72,32 @@ def test_a_registry_that_is_down_pauses_only_its_partitions_and_rejects_nothing(
     assert document["rejected"] == {}
     assert answers_of(document, "avro") == answers_of(document, "json")
     wait_until(lambda: node.metrics().total("synopsis_worker_paused") == 0)
+
+
+def test_binary_keys_logfmt_and_syslog_are_read_by_a_worker(real_kafka, pipeline):
+    pairs, syslog = real_kafka.create_topic(1), real_kafka.create_topic(1)
+    keys = [number.to_bytes(8) for number in (1234, 5, 1234)]
+    real_kafka.produce(pairs, ["ms=1 ok", "ms=2", "ms=4\nms=8"], keys=keys)
+    new_year = 1_704_067_200_000
+    real_kafka.produce(syslog, ["Dec 31 23:59:00 up"], keys=[b"\6ann"], timestamps=[new_year])
+    (pipeline.path.parent / "key.avsc").write_text('"string"')
+    took = {"kind": "stats", "field": "ms", "where": {"$key": 1234}}
+    lines = {"kind": "count", "by": {"host": "$key"}, "windows": ["1h"]}
+    pipeline.configure(
+        {"topic": pairs, "format": "logfmt", "key_format": "integer", "synopses": {"took": took}},
+        {
+            "topic": syslog,
+            "format": "text",
+            "pattern": ["^(?P<t>[0-9]+) ", r"^(?P<t>\w+ +\d+ \S+)"],
+            "time": "t",
+            "key_format": "avro",
+            "key_schema": "key.avsc",
+            "synopses": {"lines": lines},
+        },
+    )
+    node = pipeline.run()
+    assert node.wait_until_read(4)["rejected"] == {"several_lines": 1}
+    assert "several_lines (set `each: $lines`" in node.log
+    document = node.answers(at=new_year)
+    assert find_answer(document, "took", "total")["value"] == 1
+    assert find_answer(document, "lines", "events", "1h", host="ann")["value"] == 1
