@@ -46,11 +46,11 @@ class Debezium:
     def _find(self, parsed: Parsed) -> tuple[Parsed, Mapping[Path, Cells]]:
         cells = {path: _first_found(parsed.cells, path) for path in self._paths}
         row = _changed_row(parsed.cells)
-        operation = cells[_OPERATION]
-        is_change = among(operation.keys_where(operation.tags == TEXT), _CHANGES)
-        is_change |= row.tags >= NESTED
         reasons = parsed.reasons.copy()
-        reasons[~is_change & (reasons == 0)] = Reason.NOT_A_CHANGE
+        if len(rowless := np.flatnonzero((row.tags < NESTED) & (reasons == 0))):
+            operation = cells[_OPERATION][rowless]
+            is_change = among(operation.keys_where(operation.tags == TEXT), _CHANGES)
+            reasons[rowless[~is_change]] = Reason.NOT_A_CHANGE
         # MongoDB's connector sends the row as a string of JSON.
         if not len(rows := np.flatnonzero((row.tags == TEXT) & (reasons == 0))):
             return replace(parsed, reasons=reasons), cells
