@@ -1,125 +1,175 @@
-"""The exact total, minimum, maximum and mean."""
+"""The exact total, minimum, maximum, mean and variance."""
 
 import math
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Self
 
 import numpy as np
 
 from synopses.answer import Answer, Measure
-from synopses.base import DEFAULT_CONFIDENCE, Synopsis
+from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import NUMBER
-from synopses.compiled import Floats, Integers, kernel
-from synopses.serial import Part, Parts, require
+from synopses.compiled import Floats, Integers
+from synopses.counting import totals
+from synopses.counting.exact_sums import DIGITS, ExactSums
+from synopses.counting.totals import TOTAL, Sum, quotient
+from synopses.rounding import as_read
+from synopses.serial import Part, Parts
+from synopses.tables import version_1
+from synopses.tables.extremes import GREATEST, LEAST, Extremes
+from synopses.tables.lone import TableSynopsis
+from synopses.tables.native import ArrayTable
 from synopses.whole import whole
 
-TOTAL = Measure("total", "The sum of the values.", exact=True)
-MINIMUM = Measure("minimum", "The least value.", exact=True)
-MAXIMUM = Measure("maximum", "The greatest value.", exact=True)
+MINIMUM = Measure("minimum", "The least value.", exact=True, trend="falls")
+MAXIMUM = Measure("maximum", "The greatest value.", exact=True, trend="rises")
 MEAN = Measure("mean", "The mean of the values.", exact=True)
-
-_UNIT_BITS = 1074  # every float is a whole number of 2⁻¹⁰⁷⁴
-_DIGITS = 68  # of 32 bits: enough for 2⁶³ of the largest float, and a sign
-_NOTHING: Floats = np.empty(0)
+VARIANCE = Measure("variance", "The variance of the values, as a sample.", exact=True)
+STDDEV = Measure("stddev", "The standard deviation of the values, as a sample.", exact=True)
 
 
-class Stats(Synopsis):
-    """Total, minimum, maximum and mean. The sum is kept exactly, and rounded only when read.
+class StatsTable(ArrayTable):
+    """A group has the exact sums of its values and of their squares, and its range."""
 
-    It is one long fixed-point number, to which a float adds three digits, so nothing overflows or
-    cancels and the order does not matter. O(1) an item, in 560 bytes.
+    merges_exactly = True
+
+    def _set_up(self) -> None:
+        self._extremes = self._keep(Extremes())
+        self._sums, self._squares = self._keep(ExactSums(1)), self._keep(ExactSums(2))
+
+    def _update(self, groups: Integers, numbers: Floats) -> None:
+        for each in (self._extremes, self._sums, self._squares):
+            each.add(groups, numbers)
+
+    def _merge(self, other: Self, sources: Integers, targets: Integers) -> None:
+        self._extremes.merge(other._extremes, sources, targets)
+        self._sums.merge(other._sums, sources, targets)
+        self._squares.merge(other._squares, sources, targets)
+
+    def _settle(self) -> None:
+        self._sums.settle()
+        self._squares.settle()
+
+    def _groups(self) -> Iterator[tuple[int, Sum, list[float]]]:
+        extremes = self._extremes.values[: len(self)].tolist()
+        return zip(self.events.tolist(), self._sums.fractions(), extremes, strict=True)
+
+    def _answers(self, confidence: float) -> list[list[Answer]]:
+        return [list(_summary(n, total, *ends)) for n, total, ends in self._groups()]
+
+    def _more_answers(self, confidence: float) -> list[list[Answer]]:
+        return [
+            _spread(n, total, squares, totals.slack(*ends))
+            for (n, total, ends), squares in zip(
+                self._groups(), self._squares.fractions(), strict=True
+            )
+        ]
+
+    def _scores(
+        self, measure: str, confidence: float, question: Mapping[str, str] | None
+    ) -> Floats | None:
+        if measure in (MINIMUM.name, MAXIMUM.name):
+            ends = self._extremes.values[
+                : len(self), LEAST if measure == MINIMUM.name else GREATEST
+            ]
+            return np.where(self.events > 0, ends, math.nan)
+        events, sums = self.events.tolist(), self._sums.fractions()
+        if measure == TOTAL.name:
+            return np.array(list(map(totals.total_value, sums)), np.float64)
+        if measure == MEAN.name:
+            return np.array(list(map(_mean, events, sums)), np.float64)
+        if measure in (VARIANCE.name, STDDEV.name):
+            value = quotient if measure == VARIANCE.name else _root
+            variances = map(_variance, events, sums, self._squares.fractions())
+            return np.array([each and value(*each) for each in variances], np.float64)
+        return None
+
+    def _save(self, start: int, stop: int) -> Iterable[Part]:
+        return [each.save(start, stop) for each in (self._extremes, self._sums, self._squares)]
+
+    def _load(self, parts: Parts, first: int) -> None:
+        for each in (self._extremes, self._sums, self._squares):
+            each.load(parts, self.events[first:])
+
+
+class Stats(TableSynopsis):
+    """Total, minimum, maximum, mean and variance, kept exactly and rounded only when read.
+
+    A sum is one long fixed-point number, so nothing overflows or cancels and the order does not
+    matter. O(1) an item, in about 130 bytes and at most 1,700.
 
     >>> amounts = Stats()
-    >>> amounts.update([1e308, 1e308, 0.5, -1e308, -1e308])
-    >>> {answer.measure: answer.value for answer in amounts.answers()[1:]}
-    {'total': 0.5, 'minimum': -1e+308, 'maximum': 1e+308, 'mean': 0.1}
+    >>> amounts.update([1e15, 1e15, 0.5, -1e15, -1e15])
+    >>> [amounts.value(measure) for measure in ("total", "mean", "stddev")]
+    [0.5, 0.1, 1000000000000000]
 
     Neal, "Fast exact summation using small and large superaccumulators", 2015.
     """
 
     kind, algorithm = "stats", "exact"
     inputs = (NUMBER,)
-    measures = (TOTAL, MINIMUM, MAXIMUM, MEAN)
-
-    def _clear(self) -> None:
-        self._digits = np.zeros(_DIGITS, np.int64)
-        self._least, self._greatest = math.inf, -math.inf
-
-    def _update(self, numbers: Floats) -> None:
-        self._least, self._greatest = _add(self._digits, numbers, self._least, self._greatest)
-
-    def _merge(self, other: Self) -> None:
-        self._digits += other._digits
-        self._least = min(self._least, other._least)
-        self._greatest = max(self._greatest, other._greatest)
-        self._update(_NOTHING)  # carries
-
-    def _units(self) -> int:
-        return int.from_bytes(self._digits.astype("<u4").tobytes(), "little", signed=True)
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        total = Fraction(self._units(), 1 << _UNIT_BITS)
-        if abs(total) > sys.float_info.max:
-            yield Answer(TOTAL.name, None, None, None, None, note="beyond the range of a float")
-        else:
-            every_digit = total.denominator == 1 and abs(total) < 2**63
-            yield Answer.exact(TOTAL.name, int(total) if every_digit else float(total))
-        values = self._least, self._greatest, float(total / (self.events or 1))
-        for measure, value in zip((MINIMUM, MAXIMUM, MEAN), values, strict=True):
-            yield Answer.exact(measure.name, whole(value) if self.events else None)
+    measures = (TOTAL, MINIMUM, MAXIMUM, MEAN, VARIANCE, STDDEV)
+    Table = StatsTable
+    _upgrade = version_1.stats
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         return "exact"
 
     def memory(self, key_bytes: int = 32) -> int:
-        return 8 * _DIGITS + 16
-
-    def _save(self) -> Iterable[Part]:
-        units = self._units()
-        zeros = (units & -units).bit_length() - 1 if units else 0
-        odd = units >> zeros
-        digits = odd.to_bytes(odd.bit_length() // 8 + 1, "little", signed=True)
-        return self._least, self._greatest, zeros, digits
-
-    def _load(self, parts: Parts) -> None:
-        self._least, self._greatest = parts.number(), parts.number()
-        zeros = parts.integer(most=32 * _DIGITS)
-        units = int.from_bytes(parts.blob(), "little", signed=True) << zeros
-        if self.events:
-            require(-math.inf < self._least <= self._greatest < math.inf, "a finite range")
-        else:
-            require((self._least, self._greatest) == (math.inf, -math.inf), "an empty range")
-        most = self.events * int(sys.float_info.max) << _UNIT_BITS
-        require(abs(units) <= most, "a total that the events can reach")
-        digits = units.to_bytes(4 * _DIGITS, "little", signed=True)
-        self._digits = np.frombuffer(digits, "<u4").astype(np.int64)
+        return 8 * 3 * DIGITS + 16
 
 
-@kernel
-def _add(digits: Integers, numbers: Floats, least: float, greatest: float) -> tuple[float, float]:
-    """Adds modulo 2^(32·digits), so a negative sum is in two's complement."""
-    words, low = numbers.view(np.int64), 2**32 - 1
-    for row in range(len(numbers)):
-        least, greatest = min(least, numbers[row] + 0.0), max(greatest, numbers[row] + 0.0)
-        exponent, sign = words[row] >> 52 & 0x7FF, words[row] >> 63 | 1
-        mantissa = words[row] & (2**52 - 1) | min(exponent, 1) << 52
-        position = max(exponent - 1, 0)
-        digit, shift = position >> 5, position & 31
-        above = mantissa >> (32 - shift)
-        digits[digit] += sign * (mantissa << shift & low)
-        digits[digit + 1] += sign * (above & low)
-        digits[digit + 2] += sign * (above >> 32)
-        if row & (2**30 - 1) == 2**30 - 1:
-            _carry(digits)
-    _carry(digits)
-    return least, greatest
+def _summary(n: int, total: Sum, least: float, greatest: float) -> Iterable[Answer]:
+    slack = totals.slack(least, greatest)
+    yield totals.total_answer(total, n * slack)
+    if not n or total is None:
+        yield from (Answer.exact(each.name, None) for each in (MINIMUM, MAXIMUM, MEAN))
+        return
+    yield as_read(MINIMUM.name, least)
+    yield as_read(MAXIMUM.name, greatest)
+    if slack:
+        mean = Fraction(total[0], n << total[1])
+        yield totals.between(MEAN, _mean(n, total), mean - slack, mean + slack)
+    else:
+        yield totals.exact(MEAN, _mean(n, total))
 
 
-@kernel
-def _carry(digits: Integers) -> None:
-    carry = 0
-    for place in range(len(digits)):
-        carry += digits[place]
-        digits[place], carry = carry & (2**32 - 1), carry >> 32
+def _spread(n: int, total: Sum, squares: Sum, slack: int) -> list[Answer]:
+    if squares is None:
+        return [totals.unknown(each, totals.TOO_OLD) for each in (VARIANCE, STDDEV)]
+    if not (exactly := _variance(n, total, squares)):
+        return [Answer.exact(each.name, None) for each in (VARIANCE, STDDEV)]
+    variance, deviation = _whole(quotient(*exactly)), _whole(_root(*exactly))
+    if not slack:
+        return [totals.exact(VARIANCE, variance), totals.exact(STDDEV, deviation)]
+    # Values that each move by e move the deviation by at most e·√(n/(n−1)), which is below 1.5e.
+    root, error = math.isqrt(exactly[0] // exactly[1]), Fraction(3 * slack, 2)
+    lower, upper = max(root - error, Fraction(0)), root + 1 + error
+    return [
+        totals.between(VARIANCE, variance, lower**2, upper**2),
+        totals.between(STDDEV, deviation, lower, upper),
+    ]
+
+
+def _whole(number: float | None) -> float | None:
+    return None if number is None else whole(number)
+
+
+def _mean(n: int, total: Sum) -> float | None:
+    return _whole(quotient(total[0], n << total[1])) if n and total else None
+
+
+def _variance(n: int, total: Sum, squares: Sum) -> tuple[int, int] | None:
+    """(n·Σx² − (Σx)²) / n(n−1), as a numerator and a denominator."""
+    if n < 2 or total is None or squares is None:
+        return None
+    numerator = (n * squares[0] << 2 * total[1]) - (total[0] ** 2 << squares[1])
+    return max(numerator, 0), n * (n - 1) << (2 * total[1] + squares[1])
+
+
+def _root(numerator: int, denominator: int) -> float | None:
+    """The nearest float: the root is taken to 55 bits or more, the last set if any were lost."""
+    extra = max(denominator.bit_length() - numerator.bit_length() + 112, 0) // 2
+    root = math.isqrt((numerator << 2 * extra) // denominator)
+    return quotient(root | (root * root * denominator != numerator << 2 * extra), 1 << extra)

@@ -10,26 +10,85 @@ from msgspec import Meta
 
 from synopses import settings
 from synopses.answer import Answer, Measure
-from synopses.base import DEFAULT_CONFIDENCE, Synopsis
-from synopses.compiled import Hashes, kernel
+from synopses.base import DEFAULT_CONFIDENCE
+from synopses.compiled import Floats, Hashes, Integers, kernel
 from synopses.distinct.images import MAX_THETA, theta_image
 from synopses.distinct.measures import DISTINCT
 from synopses.distinct.theta import HashSample, count_set, gamma_quantile, population
 from synopses.exact import DistinctItems
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.serial import Part, Parts, require
+from synopses.serial import Part, Parts
 from synopses.sets import Operand, SetExpression
-from synopses.sorted_set import SortedSet
+from synopses.tables import version_1
+from synopses.tables.lone import TableSynopsis
+from synopses.tables.native import ArrayTable
+from synopses.tables.ragged import START, Heads
+from synopses.tables.sorted_rows import CHUNK, KEY, SORTED, SortedRows
 
-OVERLAP = Measure("overlap", "Distinct items that two groups share.")
+OVERLAP = Measure("overlap", "Distinct items that two groups share.", trend="counts")
 JACCARD = Measure("jaccard", "The share of two groups' distinct items that both have.")
 
-_NO_HASHES: Hashes = np.empty(0, np.uint64)
-_CHUNK = 8192  # rows sifted at a time, so that a large batch soon meets a low threshold
+
+class KMinimumValuesTable(ArrayTable):
+    """A group has its k smallest hashes of 63 bits."""
+
+    merges_exactly = True
+
+    def _set_up(self) -> None:
+        self._k: int = self.prototype.settings.k
+        self._smallest = self._keep(SortedRows(counted=False, most=self._k))
+
+    def _update(self, groups: Integers, keys: Keys) -> None:
+        rows = self._smallest
+        for at in range(0, len(groups), CHUNK):
+            chunk = groups[at : at + CHUNK], keys.hashes[at : at + CHUNK]
+            self._cut(rows.add(*_sift(rows.heads, rows.cells, self._k, *chunk)))
+
+    def _merge(self, other: Self, sources: Integers, targets: Integers) -> None:
+        self._cut(self._smallest.merge(other._smallest, sources, targets))
+
+    def _settle(self) -> None:
+        self._cut(self._smallest.settle())
+
+    def _cut(self, groups: Integers) -> None:
+        if len(groups):
+            self._smallest.cut(groups, self._k)
+
+    def _estimates(self, confidence: float) -> dict[int, Answer]:
+        """For the groups that have k hashes."""
+        rows, k = self._smallest, self._k
+        full = np.flatnonzero(rows.sizes == k)
+        thetas = rows.cells[rows.heads[full, START] + k - 1, KEY].tolist()
+        groups = zip(full.tolist(), thetas, self.events[full].tolist(), strict=True)
+        return {group: _estimate(k, theta, events, confidence) for group, theta, events in groups}
+
+    def _answers(self, confidence: float) -> list[list[Answer]]:
+        estimates, sizes = self._estimates(confidence), enumerate(self._smallest.sizes.tolist())
+        return [[estimates.get(group) or Answer.exact(DISTINCT.name, n)] for group, n in sizes]
+
+    def _scores(
+        self, measure: str, confidence: float, question: Mapping[str, str] | None
+    ) -> Floats | None:
+        if measure != DISTINCT.name:
+            return None
+        scores, estimates = self._smallest.sizes.astype(np.float64), self._estimates(confidence)
+        scores[list(estimates)] = [answer.value for answer in estimates.values()]
+        return scores
+
+    def _save(self, start: int, stop: int) -> Iterable[Part]:
+        return (self._smallest.save(start, stop),)
+
+    def _load(self, parts: Parts, first: int) -> None:
+        self._smallest.load(parts, self.events[first:], (0, MAX_THETA), self._k)
+
+    def hashes(self, group: int) -> Hashes:
+        """In order. A view, good until the next change."""
+        self.settle()
+        return self._smallest.row(group)[:, KEY].view(np.uint64)
 
 
-class KMinimumValues(Synopsis):
+class KMinimumValues(TableSynopsis):
     """The number of distinct items: exact below k, then with relative standard error 1/√(k−2).
 
     d hashes spread over [0, 1) put the kth smallest near k/d, and (k−1)/(kth smallest) is an
@@ -49,42 +108,18 @@ class KMinimumValues(Synopsis):
 
     kind, algorithm = "distinct", "kmv"
     measures = (DISTINCT, OVERLAP, JACCARD)
+    Table = KMinimumValuesTable
+    _upgrade = version_1.kmv
 
     class Settings(settings.Settings, frozen=True):
         k: Annotated[int, Meta(ge=1, le=2**22)] = 4096
 
-    def _clear(self) -> None:
-        self._k: int = self.settings.k
-        self._smallest = SortedSet(_NO_HASHES, self._k)
-
-    def _update(self, keys: Keys) -> None:
-        hashes = keys.hashes
-        for start in range(0, len(hashes), _CHUNK):
-            theta = self._theta(self._smallest.settled)
-            self._smallest.add(_sift(hashes[start : start + _CHUNK], theta))
-
     def _theta(self, hashes: Hashes) -> int:
         """The kth smallest of sorted hashes: all that were ever below it are among them."""
-        return hashes.item(self._k - 1) if len(hashes) >= self._k else MAX_THETA
-
-    def _merge(self, other: Self) -> None:
-        hashes, theta = other._smallest.values(), self._theta(self._smallest.settled)
-        self._smallest.add(hashes[: hashes.searchsorted(np.uint64(theta))])
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        hashes, k = self._smallest.values(), self._k
-        if len(hashes) < k:
-            yield Answer.exact(DISTINCT.name, len(hashes))
-            return
-        rate, tail = (self._theta(hashes) + 1) / 2**63, (1 - confidence) / 2
-        estimate = (k - 1) / rate if k > 1 else 1 / rate - 1  # the least of d has mean 1/(d+1)
-        lower = math.floor(population(k, rate, tail))
-        upper = math.ceil(population(k, rate, 1 - tail))
-        counts = sorted(min(max(each, k), self.events) for each in (lower, round(estimate), upper))
-        yield Answer(DISTINCT.name, counts[1], counts[0], counts[2], confidence)
+        return hashes.item(self.settings.k - 1) if len(hashes) >= self.settings.k else MAX_THETA
 
     def _compare(self, other: Self, confidence: float) -> Iterable[Answer]:
-        mine, theirs, k = self._smallest.values(), other._smallest.values(), self._k
+        mine, theirs, k = self.table.hashes(0), other.table.hashes(0), self.settings.k
         both, either = np.intersect1d(mine, theirs, assume_unique=True), np.union1d(mine, theirs)
         if max(len(mine), len(theirs)) < k:
             yield Answer.exact(OVERLAP.name, len(both))
@@ -92,28 +127,33 @@ class KMinimumValues(Synopsis):
             return
         theta, tail = self._theta(either), (1 - confidence) / 2
         shared, rate = int(np.count_nonzero(both <= theta)), (theta + 1) / 2**63
-        lower = max(math.floor(population(shared, rate, tail)), len(both)) if shared else len(both)
-        upper = math.ceil(population(shared + 1, rate, 1 - tail))
-        estimate = round(shared / k * max(k - 1, 1) / rate)
-        counts = sorted(
-            min(max(each, lower), self.events, other.events) for each in (lower, estimate, upper)
-        )
-        yield Answer(OVERLAP.name, counts[1], counts[0], counts[2], confidence)
+        sizes = [each.table.own_answers(confidence)[0][0] for each in (self, other)]
+        likely, most = min(each.value for each in sizes), min(each.upper for each in sizes)
+        # No overlap exceeds the smaller set. Where that is within reach and itself an estimate,
+        # its upper bound uses up one tail, and the shared hashes' bounds make do with the other.
+        within_reach = population(shared + 1, rate, 1 - tail / 100) > most
+        own = tail / 2 if within_reach and min(len(mine), len(theirs)) == k else tail
+        upper = min(math.ceil(population(shared + 1, rate, 1 - own)), most)
+        value = min(round(shared / k * max(k - 1, 1) / rate), likely, upper)
+        lower = min(math.floor(population(shared, rate, own)) if shared else 0, value)
+        counts = [max(each, len(both)) for each in (value, lower, upper)]
+        yield Answer(OVERLAP.name, counts[0], counts[1], counts[2], confidence)
         yield Answer(JACCARD.name, shared / k, *_share(shared, k, tail), confidence)
 
     def _count_set(
         self, expression: SetExpression, operands: Mapping[Operand, Self], confidence: float
     ) -> Answer:
         samples = {
-            name: HashSample(each._smallest.values(), self._k, each.events)
+            name: HashSample(each.table.hashes(0), self.settings.k, each.events)
             for name, each in operands.items()
         }
         return count_set(expression, samples, confidence)
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
-        error = gamma_quantile(self._k, (1 + confidence) / 2) / max(self._k - 1, 1) - 1
+        k = self.settings.k
+        error = gamma_quantile(k, (1 + confidence) / 2) / max(k - 1, 1) - 1
         return (
-            f"exact below {self._k:,} items, then within {round(100 * error, 1):g}% "
+            f"exact below {k:,} items, then within {round(100 * error, 1):g}% "
             f"with probability {confidence:g}"
         )
 
@@ -121,19 +161,20 @@ class KMinimumValues(Synopsis):
         return DistinctItems()
 
     def memory(self, key_bytes: int = 32) -> int:
-        return SortedSet.memory(8 * self._k)
-
-    def _save(self) -> Iterable[Part]:
-        return (self._smallest.values(),)
-
-    def _load(self, parts: Parts) -> None:
-        self._smallest.load(parts)
-        hashes = self._smallest.settled
-        require(not len(hashes) or hashes.item(-1) <= MAX_THETA, "hashes of 63 bits")
+        return int(16 * self.settings.k) + 64
 
     def export(self) -> bytes:
-        hashes = self._smallest.values()
-        return theta_image(hashes[: self._k - 1], self._theta(hashes))
+        hashes = self.table.hashes(0)
+        return theta_image(hashes[: self.settings.k - 1], self._theta(hashes))
+
+
+def _estimate(k: int, theta: int, events: int, confidence: float) -> Answer:
+    rate, tail = (theta + 1) / 2**63, (1 - confidence) / 2
+    estimate = (k - 1) / rate if k > 1 else 1 / rate - 1  # the least of d has mean 1/(d+1)
+    lower = math.floor(population(k, rate, tail))
+    upper = math.ceil(population(k, rate, 1 - tail))
+    counts = sorted(min(max(each, k), events) for each in (lower, round(estimate), upper))
+    return Answer(DISTINCT.name, counts[1], counts[0], counts[2], confidence)
 
 
 def _share(hits: int, size: int, tail: float) -> tuple[float, float]:
@@ -148,10 +189,15 @@ def _share(hits: int, size: int, tail: float) -> tuple[float, float]:
 
 
 @kernel
-def _sift(hashes: Hashes, theta: int) -> Hashes:
-    """The 63-bit hashes below theta."""
-    kept, size = np.empty(len(hashes), np.uint64), 0
-    for row in range(len(hashes)):
-        kept[size] = hashes[row, 0] >> np.uint64(1)
-        size += kept[size] < np.uint64(theta)
-    return kept[:size]
+def _sift(
+    heads: Heads, cells: Integers, k: int, groups: Integers, hashes: Hashes
+) -> tuple[Integers, Integers]:
+    """The groups and 63-bit hashes of the rows that are below the kth smallest so far."""
+    owners, kept, size = np.empty(len(groups), np.int64), np.empty(len(groups), np.int64), 0
+    for row in range(len(groups)):
+        group, to = np.uint64(groups[row]), np.uint64(size)
+        full = heads[group, SORTED] >= k
+        theta = cells[np.uint64(heads[group, START] + k - 1), KEY] if full else MAX_THETA
+        owners[to], kept[to] = group, hashes[row, 0] >> np.uint64(1)
+        size += kept[to] < theta
+    return owners[:size], kept[:size]

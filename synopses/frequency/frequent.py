@@ -1,11 +1,17 @@
-"""The settings that say which items a `frequent` synopsis reports."""
+"""Which items a `frequent` synopsis lists, and how certain that list is."""
 
-from typing import Annotated
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, NamedTuple, Self
 
 from msgspec import Meta
 
+from synopses.answer import EVENTS, Answer
 from synopses.frequency.measures import Delta
 from synopses.settings import Settings
+
+UNCERTAIN = "the list is not certain: items outside it may be as frequent; lower epsilon"
 
 
 class FrequentSettings(Settings, frozen=True):
@@ -31,6 +37,11 @@ class FrequentSettings(Settings, frozen=True):
     def most(self) -> int | None:
         return self.top or (None if self.phi else 10)
 
+    @property
+    def rivals(self) -> int:
+        """The most frequent item outside a list is among so many of the most frequent of all."""
+        return 1 + (self.most or math.ceil(1 / ((self.phi or 1) - self.error)))
+
     def promise(self) -> str:
         return f"{self.listing()}counts too low by at most {100 * self.error:g}% of the total"
 
@@ -43,3 +54,36 @@ class FrequentSettings(Settings, frozen=True):
             f"every item with {100 * self.phi:g}% of the total and none below "
             f"{100 * (self.phi - self.error):g}%{cut}; "
         )
+
+
+class Listing(NamedTuple):
+    """The listed items, each with `in_top`, and the answer for all the others."""
+
+    items: list[Answer]
+    unlisted: Answer
+
+    @classmethod
+    def of(cls, items: list[Answer], rest: Answer, settings: FrequentSettings) -> Self:
+        """`rest` bounds the greatest frequency among the items that are not listed.
+
+        A list by `phi` promises no order, so only one that `top` has cut can be in doubt.
+        """
+        most = rest.upper or 0
+        sure = [(item.lower or 0) >= most for item in items]
+        full = len(items) == settings.most
+        doubt = UNCERTAIN if (not all(sure) if full else most and not settings.phi) else None
+        marked = [
+            replace(item, in_top=certain, note=item.note or (None if certain else doubt))
+            for item, certain in zip(items, sure, strict=True)
+        ]
+        return cls(marked, replace(rest, value=most, note=rest.note or doubt))
+
+    def all_answers(self, events: int) -> list[Answer]:
+        count = [Answer.exact(EVENTS.name, events)]
+        listed = count + self.items if self.items else with_note(count, [self.unlisted])
+        return [*listed, self.unlisted]
+
+
+def with_note(events: Iterable[Answer], unlisted: Iterable[Answer]) -> list[Answer]:
+    """Where no item is listed, `events` carries the note that the items would."""
+    return [replace(count, note=rest.note) for count, rest in zip(events, unlisted, strict=False)]

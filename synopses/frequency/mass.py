@@ -6,7 +6,7 @@ import numpy as np
 
 from synopses.answer import Answer
 from synopses.columns import MAX_WEIGHT
-from synopses.compiled import Floats, kernel
+from synopses.compiled import Flags, Floats, Integers, kernel
 from synopses.serial import Part, Parts, require
 from synopses.tally import UNWEIGHTED
 from synopses.whole import whole
@@ -39,8 +39,8 @@ class Mass:
         scale = self.total**degree
         return scale * events * degree * 2.0**-51 if self.fractional or scale >= 2**53 else 0.0
 
+    @staticmethod
     def answer(
-        self,
         measure: str,
         span: tuple[float, float, float],
         confidence: float,
@@ -66,6 +66,11 @@ class Mass:
         self.total, self.fractional = parts.number(), bool(parts.integer(most=1))
         require(0 <= self.total <= 2 * MAX_WEIGHT * events, "a possible total weight")
         return self.total + self.rounding(events)
+
+
+def roundings(totals: Floats, fractional: Flags, events: Integers) -> Floats:
+    """`Mass.rounding` for many streams."""
+    return np.where(fractional | (totals >= 2**53), totals * events * 2.0**-51, 0.0)
 
 
 @kernel

@@ -7,24 +7,124 @@ from typing import Any, Self
 import numpy as np
 
 from synopses.answer import Answer
-from synopses.base import DEFAULT_CONFIDENCE, Synopsis
-from synopses.columns import KEY, WEIGHT
-from synopses.compiled import Floats, Hashes, Integers, kernel
+from synopses.base import DEFAULT_CONFIDENCE
+from synopses.columns import KEY, MAX_WEIGHT, WEIGHT
+from synopses.compiled import Floats, Hashes, Integers
 from synopses.exact import ItemFrequencies
-from synopses.frequency.frequent import FrequentSettings
-from synopses.frequency.mass import Mass
-from synopses.frequency.measures import FREQUENCY
-from synopses.frequency.tracked import Index, Tracked, place, sweep
+from synopses.frequency.frequent import FrequentSettings, Listing, with_note
+from synopses.frequency.leaders import Leaders, kth_largest
+from synopses.frequency.mass import Mass, roundings
+from synopses.frequency.measures import FREQUENCY, UNLISTED
+from synopses.frequency.tracked import (
+    COUNTS,
+    ITEMS,
+    Tracked,
+    add_row,
+    extent,
+    place,
+    reserve,
+    sweep,
+)
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
-from synopses.tally import weight_at
+from synopses.tables import version_1
+from synopses.tables.arrays import PerGroup
+from synopses.tables.lone import TableSynopsis
+from synopses.tables.loops import allocating_kernel, bare_kernel, i64
+from synopses.tables.native import ArrayTable
+from synopses.tables.packing import pack, unpack
+from synopses.tables.ragged import SIZE, START, Heads
+from synopses.tally import UNWEIGHTED, weight_at
 
 # An item's weight since it was last taken in, and the same less the cuts since then.
-SEEN, COUNTER = range(2)
+SEEN, COUNTER = COUNTS, COUNTS + 1
+# A group's weight, 1 if any was not whole, and the sum of its cuts.
+TOTAL, FRACTIONAL, CUTS = range(3)
+
+_NOTHING: Floats = np.zeros((1, 3))
 
 
-class MisraGries(Synopsis):
+class MisraGriesTable(ArrayTable):
+    """A group has fewer than 2k items with their counters."""
+
+    def _set_up(self) -> None:
+        self._k = _counters(self.prototype.settings)
+        self._items, self._sums = self._keep(Tracked(columns=2)), self._keep(PerGroup(_NOTHING))
+
+    def _update(self, groups: Integers, keys: Keys, weights: Floats | None) -> None:
+        rows = groups, keys.hashes, keys.spans, UNWEIGHTED if weights is None else weights
+        self._items.run(_count, len(groups), self._sums.values, self._k, *rows)
+        self._items.adopt(groups, keys.data)
+
+    def _merge(self, other: Self, sources: Integers, targets: Integers) -> None:
+        theirs = other._items.heads, other._items.cells, other._sums.values
+        self._items.run(_merge, len(sources), self._sums.values, self._k, *theirs, sources, targets)
+        self._items.adopt(targets, other._items.text)
+
+    def _roundings(self, first: int = 0) -> Floats:
+        sums = self._sums.values[first : len(self)]
+        return roundings(sums[:, TOTAL], sums[:, FRACTIONAL] > 0, self.events[first:])
+
+    def _leaders(self) -> Leaders:
+        settings, sums = self.prototype.settings, self._sums.values[: len(self)]
+        # φn is rounded: an item with exactly that share must not fall short of it.
+        least = (settings.phi or 0) * sums[:, TOTAL] * (1 - 2**-51)
+        return Leaders(self._items, sums[:, CUTS] + self._roundings(), least, settings.most)
+
+    def _margins(self) -> Iterable[tuple[float, float]]:
+        """How far each group's counters may be off by cuts, and by rounding."""
+        cuts = self._sums.values[: len(self), CUTS]
+        return zip(cuts.tolist(), self._roundings().tolist(), strict=True)
+
+    def _listings(self) -> Iterable[Listing]:
+        leaders = self._leaders()
+        groups = zip(leaders, leaders.others.tolist(), self._margins(), strict=True)
+        for found, (seen, counter), (cuts, rounding) in groups:
+            items = [_frequency(item, counts, cuts, rounding) for item, counts in found]
+            rest = Mass.answer(UNLISTED.name, (seen, seen, counter + cuts), 1.0, rounding)
+            yield Listing.of(items, rest, self.prototype.settings)
+
+    def answers(self, confidence: float) -> list[list[Answer]]:
+        self.prototype._level(confidence)
+        groups = zip(self._listings(), self.events.tolist(), strict=True)
+        return [listing.all_answers(events) for listing, events in groups]
+
+    def _answers(self, confidence: float) -> list[list[Answer]]:
+        return [each.items for each in self._listings()]
+
+    def _more_answers(self, confidence: float) -> list[list[Answer]]:
+        return [[each.unlisted] for each in self._listings()]
+
+    def _ask(self, question: Mapping[str, str], confidence: float) -> list[list[Answer]]:
+        item = question["item"]
+        groups = zip(self._items.get(item).tolist(), self._margins(), strict=True)
+        return [[_frequency(item, counts, *margins)] for counts, margins in groups]
+
+    def _scores(
+        self, measure: str, confidence: float, question: Mapping[str, str] | None
+    ) -> Floats | None:
+        if measure != FREQUENCY.name:
+            return None
+        return self._items.get(question["item"])[:, 0] if question else self._leaders().highest()
+
+    def _save(self, start: int, stop: int) -> Iterable[Part]:
+        sizes = pack(self._items.sizes[start:stop].astype(np.int64))
+        return self._sums.values[start:stop], sizes, *self._items.save(start, stop)
+
+    def _load(self, parts: Parts, first: int) -> None:
+        sums, sizes = parts.array(np.float64, 3 * (len(self) - first)).reshape(-1, 3), unpack(parts)
+        self._sums.values[first : len(self)] = sums
+        total, fractional, cuts = sums.T
+        possible = (total >= 0) & (total <= 2 * MAX_WEIGHT * self.events[first:])
+        require((possible & (fractional == (fractional > 0))).all(), "a possible total weight")
+        most = total + self._roundings(first)
+        require(((cuts >= 0) & (cuts <= most)).all(), "cuts below the total")
+        require(sizes.max(initial=0) < 2 * self._k, "a free counter")
+        self._items.load(parts, most, sizes)
+
+
+class MisraGries(TableSynopsis):
     """Every item's frequency to within εn, always, in at most 2k counters, k = ⌈1/ε⌉.
 
     When the counters run out, the kth largest is cut from them all, and those left with nothing
@@ -43,51 +143,18 @@ class MisraGries(Synopsis):
 
     kind, algorithm = "frequent", "misra_gries"
     inputs = (KEY, WEIGHT)
-    measures = (FREQUENCY,)
+    measures = (FREQUENCY, UNLISTED)
     question = ("item",)
     Settings = FrequentSettings
+    Table = MisraGriesTable
+    _upgrade = version_1.misra_gries
 
     def shape(self) -> dict[str, Any]:
-        return {"k": self._k}
+        return {"k": _counters(self.settings)}
 
-    def _clear(self) -> None:
-        self._k: int = math.ceil(1 / self.settings.error)
-        self._items = Tracked(columns=2)
-        self._mass = Mass()
-        self._cuts = 0.0
-
-    def _update(self, keys: Keys, given: Floats | None) -> None:
-        items, rows = self._items, len(keys)
-        weights = self._mass.add(rows, given)
-        items.reserve(items.size + rows, most=2 * self._k)
-        table = items.index, items.entries, items.counts
-        size, self._cuts = _count(
-            *table, items.size, self._cuts, self._k, keys.hashes, keys.spans, weights
-        )
-        items.adopt(size, keys.data)
-
-    def _merge(self, other: Self) -> None:
-        items = self._items
-        items.merge(other._items)
-        self._mass.merge(other._mass)
-        self._cuts += other._cuts
-        if items.size >= 2 * self._k:
-            items.size, cut = _cut(items.index, items.entries, items.counts, items.size, self._k)
-            self._cuts += cut
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        items, least = self._items, (self.settings.phi or 0) * self._mass.total
-        uppers = items.counts[: items.size, COUNTER] + self._cuts
-        # φn is rounded: an item with exactly that share must not fall short of it.
-        rows = np.flatnonzero(uppers + self._mass.rounding(self.events) >= least * (1 - 2**-51))
-        return [self._answer(*found) for found in items.largest(rows, self.settings.most)]
-
-    def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
-        yield self._answer(question["item"], self._items.get(question["item"]))
-
-    def _answer(self, item: str, counts: list[float]) -> Answer:
-        span = counts[SEEN], counts[SEEN], counts[COUNTER] + self._cuts
-        return self._mass.answer(FREQUENCY.name, span, 1.0, self._mass.rounding(self.events), item)
+    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
+        listed = super().answers(confidence)
+        return listed if listed[1:] else with_note(listed, self._more_answers(confidence))
 
     def guarantee(self, confidence: float = DEFAULT_CONFIDENCE) -> str:
         return f"{self.settings.promise()}, always"
@@ -96,70 +163,95 @@ class MisraGries(Synopsis):
         return ItemFrequencies(answers)
 
     def memory(self, key_bytes: int = 32) -> int:
-        return self._items.memory(2 * self._k, key_bytes)
-
-    def _save(self) -> Iterable[Part]:
-        return *self._mass.save(), self._cuts, *self._items.save()
-
-    def _load(self, parts: Parts) -> None:
-        most = self._mass.load(parts, self.events)
-        self._cuts = parts.number()
-        self._items.load(parts, most)
-        require(0 <= self._cuts <= most, "cuts below the total")
-        require(self._items.size < 2 * self._k, "a free counter")
+        return Tracked.memory(2 * _counters(self.settings), 2, key_bytes)
 
 
-@kernel
+def _counters(settings: FrequentSettings) -> int:
+    return math.ceil(1 / settings.error)
+
+
+def _frequency(item: str, counts: list[float], cuts: float, rounding: float) -> Answer:
+    seen, counter = counts
+    return Mass.answer(FREQUENCY.name, (seen, seen, counter + cuts), 1.0, rounding, item)
+
+
+@bare_kernel
 def _count(
-    index: Index,
-    entries: Integers,
-    counts: Floats,
-    size: int,
-    cuts: float,
+    heads: Heads,
+    cells: Integers,
+    ledger: Integers,
+    row: int,
+    sums: Floats,
     k: int,
+    groups: Integers,
     hashes: Hashes,
     spans: Integers,
     weights: Floats,
-) -> tuple[int, float]:
-    for row in range(len(hashes)):
-        weight = weight_at(weights, row)
-        if weight:
-            counts[np.uint64(size), SEEN] = counts[np.uint64(size), COUNTER] = 0.0
-            at, size = place(index, entries, size, hashes, spans, row)
-            counts[at, SEEN] += weight
-            counts[at, COUNTER] += weight
-            if size == 2 * k:
-                size, cut = _cut(index, entries, counts, size, k)
-                cuts += cut
-    return size, cuts
+) -> int:
+    """The inner loop takes a run of one group's rows."""
+    counts, index = cells.view(np.float64), cells.view(np.int32)
+    while row < len(groups):
+        group = groups[row]
+        size = i64(heads[group, ITEMS])
+        if size == heads[group, SIZE] and not reserve(heads, cells, ledger, group, size + 1, 2 * k):
+            return row
+        start, room, total = i64(heads[group, START]), i64(heads[group, SIZE]), sums[group, TOTAL]
+        while row < len(groups) and groups[np.uint64(row)] == group and size < min(room, 2 * k):
+            weight, this = weight_at(weights, row), np.uint64(row)
+            if weight:
+                fresh = np.uint64(start + size)
+                counts[fresh, SEEN] = counts[fresh, COUNTER] = 0.0
+                item = i64(hashes[this, 0]), spans[this, 0], spans[this, 1]
+                at, size = place(cells, index, start, room, size, item)
+                counts[at, SEEN] += weight
+                counts[at, COUNTER] += weight
+                total += weight
+                if weight != np.floor(weight):
+                    sums[group, FRACTIONAL] = 1
+            row += 1
+        heads[group, ITEMS], sums[group, TOTAL] = size, total
+        if size == 2 * k:
+            sums[group, CUTS] += _cut(heads, cells, group, k)
+    return row
 
 
-@kernel
-def _cut(index: Index, entries: Integers, counts: Floats, size: int, k: int) -> tuple[int, float]:
-    """Takes the kth largest counter from all. Returns the entries left, and that counter."""
-    counters = np.empty(size)
-    for row in range(size):
-        counters[row] = counts[row, COUNTER]
-    cut = _kth_largest(counters, k)
-    for row in range(size):
-        counts[row, COUNTER] -= cut
-    return sweep(index, entries, counts, size), cut
+@bare_kernel
+def _merge(
+    heads: Heads,
+    cells: Integers,
+    ledger: Integers,
+    first: int,
+    sums: Floats,
+    k: int,
+    their_heads: Heads,
+    their_cells: Integers,
+    their_sums: Floats,
+    sources: Integers,
+    targets: Integers,
+) -> int:
+    for i in range(first, len(sources)):
+        source, group = sources[i], targets[i]
+        start, stop = extent(their_heads, source)
+        if not add_row(heads, cells, ledger, group, their_cells[start:stop]):
+            return i
+        sums[group, TOTAL] += their_sums[source, TOTAL]
+        sums[group, FRACTIONAL] = max(sums[group, FRACTIONAL], their_sums[source, FRACTIONAL])
+        sums[group, CUTS] += their_sums[source, CUTS]
+        if heads[group, ITEMS] >= 2 * k:
+            sums[group, CUTS] += _cut(heads, cells, group, k)
+    return len(sources)
 
 
-@kernel
-def _kth_largest(values: Floats, k: int) -> float:
-    """Quickselect that counts before it moves, since most counters are often equal."""
-    size = len(values)
-    while True:
-        pivot: float = values[size * 5 // 8]
-        above = equal = 0
-        for i in range(size):
-            above += values[i] > pivot
-            equal += values[i] == pivot
-        if above < k <= above + equal:
-            return pivot
-        higher, kept = k <= above, 0
-        for i in range(size):
-            value = values[kept] = values[i]
-            kept += value > pivot if higher else value < pivot
-        size, k = kept, k if higher else k - above - equal
+@allocating_kernel
+def _cut(heads: Heads, cells: Integers, group: int, k: int) -> float:
+    """Takes the kth largest counter from all, and returns it."""
+    start, stop = extent(heads, group)
+    counts = cells[start:stop].view(np.float64)
+    counters = np.empty(len(counts))
+    for entry in range(len(counts)):
+        counters[entry] = counts[entry, COUNTER]
+    cut = kth_largest(counters, k)
+    for entry in range(len(counts)):
+        counts[entry, COUNTER] -= cut
+    sweep(heads, cells, group)
+    return cut

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,21 +10,26 @@ from msgspec import Meta
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import DRAW, KEY, WEIGHT
-from synopses.compiled import Floats, Hashes, Integers, inline, kernel, trailing_zeros
+from synopses.compiled import Floats, Hashes, Integers, inline, trailing_zeros
 from synopses.exact import ItemFrequencies
-from synopses.frequency.frequent import FrequentSettings
+from synopses.frequency.frequent import FrequentSettings, Listing, with_note
+from synopses.frequency.leaders import Leaders
 from synopses.frequency.mass import Mass
-from synopses.frequency.measures import FREQUENCY
-from synopses.frequency.tracked import HASH, Index, Tracked, find, place, sweep
+from synopses.frequency.measures import FREQUENCY, UNLISTED
+from synopses.frequency.tracked import COUNTS, HASH, ITEMS, Tracked, find, place, reserve, sweep
 from synopses.hashing import derive, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 from synopses.settings import DEFAULT_DELTA, Seed
+from synopses.tables.loops import bare_kernel, i64
+from synopses.tables.native import ONLY
+from synopses.tables.ragged import SIZE, START, Heads
 from synopses.tally import weight_at
 
 _MAX_R = 2_000_000
 _MAX_HALVINGS = 400  # 2⁶³ events of the greatest weight need fewer
+_PASSED, _HALVINGS = range(2)
 
 
 class StickySampling(Synopsis):
@@ -46,7 +50,7 @@ class StickySampling(Synopsis):
 
     kind, algorithm = "frequent", "sticky"
     inputs = (KEY, WEIGHT, DRAW)
-    measures = (FREQUENCY,)
+    measures = (FREQUENCY, UNLISTED)
     question = ("item",)
 
     class Settings(FrequentSettings, frozen=True):
@@ -76,34 +80,20 @@ class StickySampling(Synopsis):
         self._r: int = self.settings.r
         self._length: int = max(self.settings.length or 0, self._r)
         self._items = Tracked(columns=1)
+        self._items.resize(1)
         self._mass = Mass()
         self._halvings = 0
         self._own = 0.0  # how far its own stream has come, merges aside
         self._merged_loss = 0.0
 
     def _update(self, keys: Keys, given: Floats | None, draws: Hashes) -> None:
-        items, row = self._items, 0
-        weights = self._mass.add(len(keys), given)
-        while row < len(keys):
-            items.reserve(items.size + min(len(keys) - row, 64))
-            rate, end = self._rate(), math.ldexp(2 * self._length, self._halvings)
-            table = items.index, items.entries, items.counts
-            row, size, self._own = _count(
-                *table,
-                keys.hashes,
-                keys.spans,
-                weights,
-                draws,
-                row,
-                items.size,
-                self._own,
-                end,
-                rate,
-            )
-            if self._own >= end and row < len(keys):
-                self._halvings += 1
-                size = _toss(*table, size, draws[row], self._halvings)
-            items.adopt(size, keys.data)
+        columns = keys.hashes, keys.spans, self._mass.add(len(keys), given), draws
+        progress = np.array([self._own, self._halvings], np.float64)
+        self._items.run(
+            _count, len(keys), progress, float(self._length), self._r / self._length, *columns
+        )
+        self._items.adopt(ONLY, keys.data)
+        self._own, self._halvings = float(progress[_PASSED]), int(progress[_HALVINGS])
 
     def _rate(self) -> float:
         return math.ldexp(self._r / self._length, -self._halvings)
@@ -114,24 +104,36 @@ class StickySampling(Synopsis):
         return self._merged_loss + (-1 / math.log1p(-rate) if self._own and rate < 1 else 0)
 
     def _merge(self, other: Self) -> None:
-        self._items.merge(other._items)
+        self._items.merge(other._items, ONLY, ONLY)
         self._mass.merge(other._mass)
         self._merged_loss += other._loss()
 
     def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
-        """If no item is listed, `events` carries the note that they would."""
-        events, *items = super().answers(confidence)
-        return [events, *items] if items else [replace(events, note=self._note())]
+        listed = super().answers(confidence)
+        return (
+            listed if listed[1:] else with_note(listed, self._more_answers(self._level(confidence)))
+        )
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
-        items, phi = self._items, self.settings.phi
-        least = (phi - self.settings.error) * self._mass.total if phi else 0
-        rows = np.flatnonzero(items.counts[: items.size, 0] >= least)
-        found = items.largest(rows, self.settings.most)
-        return [self._answer(item, count, confidence) for item, (count,) in found]
+        return self._listing(confidence).items
+
+    def _more_answers(self, confidence: float) -> Iterable[Answer]:
+        return [self._listing(confidence).unlisted]
+
+    def _listing(self, confidence: float) -> Listing:
+        settings, loss, total = self.settings, self._loss(), self._mass.total
+        least = (settings.phi - settings.error) * total if settings.phi else 0.0
+        leaders = Leaders(self._items, np.zeros(1), np.array([least]), settings.most)
+        (found,), rival = leaders, leaders.others.item(0)
+        items = [self._answer(item, count, confidence) for item, (count,) in found]
+        odds = max(math.log(settings.rivals / (1 - confidence)), 2)
+        span = rival, rival, min(rival + loss * odds, total - sum(count for _, (count,) in found))
+        level, rounding = confidence if loss else 1.0, self._mass.rounding(self.events)
+        rest = self._mass.answer(UNLISTED.name, span, level, rounding, note=self._note())
+        return Listing.of(items, rest, settings)
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
-        (count,) = self._items.get(question["item"])
+        count = self._items.get(question["item"]).item()
         yield self._answer(question["item"], count, confidence)
 
     def _answer(self, item: str, count: float, confidence: float) -> Answer:
@@ -156,17 +158,17 @@ class StickySampling(Synopsis):
         """About 2r entries are usual. Each doubling admits r more, and a contrived stream can
         keep them all: this allows for 2⁴⁰ events of that kind, in a table half full."""
         doublings = max(40 - self._length.bit_length(), 0)
-        return self._items.memory(2 * (self._r * (2 + doublings) + 64), key_bytes)
+        return Tracked.memory(2 * (self._r * (2 + doublings) + 64), 1, key_bytes)
 
     def _save(self) -> Iterable[Part]:
         progress = self._halvings, self._own, self._merged_loss
-        return *self._mass.save(), *progress, *self._items.save()
+        return *self._mass.save(), *progress, *self._items.save(0, 1)
 
     def _load(self, parts: Parts) -> None:
         most = self._mass.load(parts, self.events)
         self._halvings = parts.integer(most=_MAX_HALVINGS)
         self._own, self._merged_loss = parts.number(), parts.number()
-        self._items.load(parts, most)
+        self._items.load(parts, np.array([most]))
         require(0 <= self._own <= 2 * (most + self.events), "a position inside the stream")
         require(0 <= self._merged_loss < 1e200, "a finite loss")
 
@@ -177,45 +179,53 @@ def _tails(draw: np.uint64, rate: float) -> float:
     return float(np.floor(math.log1p(-unit(draw)) / math.log1p(-rate)))
 
 
-@kernel
+@bare_kernel
 def _count(
-    index: Index,
-    entries: Integers,
-    counts: Floats,
+    heads: Heads,
+    cells: Integers,
+    ledger: Integers,
+    first: int,
+    progress: Floats,
+    length: float,
+    first_rate: float,
     hashes: Hashes,
     spans: Integers,
     weights: Floats,
     draws: Hashes,
-    start: int,
-    size: int,
-    passed: float,
-    end: float,
-    rate: float,
-) -> tuple[int, int, float]:
-    """Counts until the table is full or the rate is due to halve. Returns the next row too."""
-    for row in range(start, len(hashes)):
-        if passed >= end or size == len(entries):
-            return row, size, passed
-        word, weight = np.int64(hashes[row, 0]), weight_at(weights, row)
-        passed += max(weight, 1.0)  # or light events could fill the table without limit
-        slot = find(index, entries, word)
-        if index[slot] >= 0:
-            counts[np.uint64(index[slot]), 0] += weight
+) -> int:
+    counts, index, only = cells.view(np.float64), cells.view(np.int32), i64(0)
+    halvings = int(progress[_HALVINGS])
+    end, rate = math.ldexp(2 * length, halvings), math.ldexp(first_rate, -halvings)
+    for row in range(first, len(hashes)):
+        while progress[_PASSED] >= end:
+            progress[_HALVINGS] = halvings = halvings + 1
+            end, rate = 2 * end, math.ldexp(first_rate, -halvings)
+            _toss(heads, cells, derive(draws[row], halvings))
+        size = i64(heads[0, ITEMS])
+        if size == heads[0, SIZE] and not reserve(
+            heads, cells, ledger, only, size + 1, 2 * size + 64
+        ):
+            return row
+        start, room = i64(heads[0, START]), i64(heads[0, SIZE])
+        word, weight = i64(hashes[row, 0]), weight_at(weights, row)
+        progress[_PASSED] += max(weight, 1.0)  # or light events could fill the table without limit
+        at = find(cells, index, start, room, word)
+        if at >= 0:
+            counts[np.uint64(at), COUNTS] += weight
             continue
         if unit(draws[row]) >= rate:
             weight = weight - _tails(draws[row], rate) if weight > 1 else 0.0
         if weight > 0:
-            at, size = place(index, entries, size, hashes, spans, row)
-            counts[at, 0] = weight
-    return len(hashes), size, passed
+            item = word, spans[row, 0], spans[row, 1]
+            new, heads[0, ITEMS] = place(cells, index, start, room, size, item)
+            counts[new, COUNTS] = weight
+    return len(hashes)
 
 
-@kernel
-def _toss(
-    index: Index, entries: Integers, counts: Floats, size: int, draw: np.uint64, halving: int
-) -> int:
-    """Each count loses the tails before a fair coin's first head. Returns the entries left."""
-    coin = derive(draw, halving)
-    for row in range(size):
-        counts[row, 0] -= trailing_zeros(derive(coin, np.uint64(entries[row, HASH])))
-    return sweep(index, entries, counts, size)
+@bare_kernel
+def _toss(heads: Heads, cells: Integers, coin: np.uint64) -> None:
+    """Each count loses the tails before a fair coin's first head."""
+    counts, start = cells.view(np.float64), heads[0, START]
+    for at in range(start, start + heads[0, ITEMS]):
+        counts[at, COUNTS] -= trailing_zeros(derive(coin, np.uint64(cells[at, HASH])))
+    sweep(heads, cells, i64(0))

@@ -1,202 +1,292 @@
-"""A table of items with their text and counts, for the algorithms that name frequent items."""
+"""Each group's items with their text and counts, for the algorithms that name frequent items."""
 
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from synopses.compiled import Bytes, Floats, Hashes, Integers, inline, kernel
+from synopses.compiled import Bytes, Floats, Integers, inline, kernel
 from synopses.counters import load_counters, save_counters
+from synopses.hashing import below
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
+from synopses.tables.loops import bare_kernel, i64
+from synopses.tables.ragged import MARK, ROOM, SIZE, START, Heads, Ragged, move
 
 Index: TypeAlias = NDArray[np.int32]
 
-HASH, START, END = range(3)  # the columns of `entries`
+# The words of a cell: four slots of the row's index, an item's hash and text, and its counts.
+HASH, TEXT, END, COUNTS = range(2, 6)
+ITEMS = MARK  # how many of a row's cells hold an item; all of them hold its index
 
-_NO_INDEX: Index = np.full(1, -1, np.int32)
-_NO_ENTRIES: Integers = np.empty((0, 3), np.int64)
-_NO_TEXT: Bytes = np.empty(0, np.uint8)
+_LEAST_ROOM = 4
 
 
-class Tracked:
-    """Items in the order that they came, each with a row of `counts`, and an index by hash.
+class Tracked(Ragged):
+    """Items in the order that they came, each with `columns` counts, and an index by hash.
 
-    A kernel can `find` an item, `place` one in room that was reserved, and drop those that are
-    spent with `sweep`. A new entry points into its batch, by a negative start, until
-    `adopt` copies the text: most never last that long.
+    A loop can `find` an item, `place` one in room from `reserve`, and drop those that are spent
+    with `sweep`. It reads the counts through `cells.view(np.float64)` and the index through
+    `cells.view(np.int32)`. A new entry points into its batch, by a negative start, until `adopt`
+    copies the text: most never last that long.
     """
 
-    __slots__ = ("_text", "_used", "counts", "entries", "index", "size")
+    __slots__ = ("_used", "text")
 
     def __init__(self, columns: int) -> None:
-        self.index, self.entries, self.counts = _NO_INDEX, _NO_ENTRIES, np.empty((0, columns))
-        self._text, self._used, self.size = _NO_TEXT, 0, 0
+        super().__init__(width=COUNTS + columns)
+        self.text: Bytes = np.empty(0, np.uint8)
+        self._used = 0
 
-    def reserve(self, size: int, most: int = 2**30) -> None:
-        if len(self.entries) < min(size, most):
-            room = min(max(size, 2 * len(self.entries)), most)
-            self.index, self.entries, self.counts = _grown(
-                self.entries, self.counts, self.size, room, 1 << (4 * room - 1).bit_length()
-            )
+    @property
+    def sizes(self) -> Heads:
+        return self.heads[: len(self), ITEMS]
 
-    def adopt(self, size: int, data: Bytes) -> None:
-        """Ends a kernel's work on a batch whose text is `data`, with `size` entries left."""
-        self.size = size
-        if size and self.entries[size - 1, START] < 0:
-            self._text, self._used = _adopt(self.entries, size, self._text, self._used, data)
+    def adopt(self, groups: Integers, data: Bytes) -> None:
+        """Ends a loop's work on these groups, for a batch whose text is `data`."""
+        data, groups = data.view(), groups[:1] if len(self) == 1 else groups
+        data.flags.writeable = False  # as that of `Keys`, so that the loop is compiled once
+        while (used := _adopt(self.heads, self.cells, groups, data, self.text, self._used)) < 0:
+            self.text, self._used = _repack_text(self.heads[: len(self)], self.cells, self.text)
+        self._used = used
 
-    def add(self, keys: Keys, counts: Floats) -> None:
-        """Adds a row of counts to each of these items."""
-        self.reserve(self.size + len(keys))
-        table = self.index, self.entries, self.counts
-        self.adopt(_add(*table, self.size, keys.hashes, keys.spans, counts), keys.data)
+    def merge(self, other: "Tracked", sources: Integers, targets: Integers) -> None:
+        self.run(_merge, len(sources), other.heads, other.cells, sources, targets)
+        self.adopt(targets, other.text)
 
-    def merge(self, other: "Tracked") -> None:
-        self.add(other.keys(), other.counts)
+    def keys(self, entries: Integers) -> Keys:
+        return Keys(self.text, np.ascontiguousarray(self.cells[entries, TEXT : END + 1]))
 
-    def keys(self) -> Keys:
-        return Keys(self._text, self.entries[: self.size, START:].copy())
+    def counts(self, entries: Integers) -> Floats:
+        return self.cells.view(np.float64)[entries, COUNTS:]
 
-    def get(self, item: str) -> list[float]:
-        """An item's counts: zeros if it is not tracked."""
-        word = Keys.of([item]).hashes.view(np.int64)[0, 0]
-        rows = self.entries[: self.size, HASH] == word
-        return list(self.counts[: self.size][rows].sum(axis=0).tolist())
+    def get(self, item: str) -> Floats:
+        """Each group's counts of an item: zeros where it is not tracked."""
+        word = int(Keys.of([item]).hashes.view(np.int64)[0, 0])
+        entries = np.empty(len(self), np.int64)
+        _find_everywhere(self.heads, self.cells, word, entries)
+        counts = np.zeros((len(self), self.cells.shape[1] - COUNTS))
+        counts[entries >= 0] = self.counts(entries[entries >= 0])
+        return counts
 
-    def largest(self, rows: Integers, most: int | None) -> list[tuple[str, list[float]]]:
-        """Of these rows, the `most` with the highest first count: the item and counts of each."""
-        counts = self.counts[rows, 0]
-        if most is not None and most < len(rows):
-            rows = rows[counts >= np.partition(counts, -most)[-most]]
-            rows = rows[np.lexsort((self.entries[rows, HASH], -self.counts[rows, 0]))[:most]]
-        texts = Keys(self._text, self.entries[rows, START:]).texts()
-        found = zip(texts, self.counts[rows].tolist(), strict=True)
-        return sorted(found, key=lambda each: (-each[1][0], each[0]))
+    def save(self, start: int, stop: int) -> tuple[Part, ...]:
+        """All but the `sizes`."""
+        entries = _entries(self.heads[start:stop])
+        return self.keys(entries), *save_counters(self.counts(entries).ravel())
 
-    def save(self) -> tuple[Part, ...]:
-        return self.keys(), *save_counters(self.counts[: self.size].ravel())
+    def load(self, parts: Parts, most: Floats, sizes: Integers | None = None) -> None:
+        """Into the last rows, one for each limit on its counts. One row needs no `sizes`."""
+        keys, columns = parts.keys(), self.cells.shape[1] - COUNTS
+        sizes = np.array([len(keys)]) if sizes is None else sizes
+        possible = len(sizes) == len(most) and sizes.max(initial=0) <= len(keys)
+        require(possible and sizes.sum() == len(keys), "as many items as the groups have")
+        counts = load_counters(parts, 0, np.inf, len(keys) * columns).reshape(-1, columns)
+        require((counts <= most.repeat(sizes)[:, None]).all(), "counts within the total")
 
-    def load(self, parts: Parts, most: float) -> None:
-        keys, columns = parts.keys(), self.counts.shape[1]
-        self.add(keys, load_counters(parts, 0, most, len(keys) * columns).reshape(-1, columns))
-        require(self.size == len(keys), "distinct items")
+        heads, cells = (
+            np.empty((len(sizes), 4), np.int32),
+            np.empty((len(keys), COUNTS + columns), int),
+        )
+        heads[:, START], heads[:, ITEMS] = sizes.cumsum() - sizes, sizes
+        cells[:, HASH], cells[:, TEXT : END + 1] = keys.hashes[:, 0].view(np.int64), keys.spans
+        cells[:, COUNTS:] = counts.view(np.int64)
+        sources = np.arange(len(sizes))
+        targets = sources + (len(self) - len(sizes))
+        self.expect(len(keys) + _LEAST_ROOM * len(sizes))
+        self.run(_merge, len(sizes), heads, cells, sources, targets)
+        self.adopt(targets, keys.data)
+        require((self.sizes[targets] == sizes).all(), "distinct items")
 
-    def memory(self, size: int, key_bytes: int) -> int:
-        """The most bytes that so many entries take: the index, the columns and spare text."""
-        return size * (32 + 24 + 8 * self.counts.shape[1] + 2 * key_bytes)
+    @staticmethod
+    def memory(size: int, columns: int, key_bytes: int) -> int:
+        """The most bytes that so many entries take, with their spare text."""
+        return size * (8 * (COUNTS + columns) + 2 * key_bytes)
 
 
 @inline
-def find(index: Index, entries: Integers, word: np.int64) -> np.uint64:
-    """The slot of `index` that holds an item's row, or else −1."""
-    mask = np.uint64(len(index) - 1)
-    slot = np.uint64(word) & mask
-    while index[slot] >= 0 and entries[np.uint64(index[slot]), HASH] != word:
-        slot = (slot + np.uint64(1)) & mask
-    return slot
+def _slot(start: int, slot: np.uint64) -> tuple[np.uint64, np.uint64]:
+    return np.uint64(start) + (slot >> np.uint64(2)), slot & np.uint64(3)
+
+
+@inline
+def _after(slot: np.uint64, room: int) -> np.uint64:
+    return slot + np.uint64(1) if slot + np.uint64(1) < np.uint64(4 * room) else np.uint64(0)
+
+
+@inline
+def _search(cells: Integers, index: Index, start: int, room: int, word: int) -> np.uint64:
+    """The slot of an item, or else the free one where it belongs."""
+    slot = np.uint64(below(np.uint64(word), 4 * room))
+    while True:
+        at = index[_slot(start, slot)]
+        if at < 0 or cells[np.uint64(start + at), HASH] == word:
+            return slot
+        slot = _after(slot, room)
+
+
+@inline
+def find(cells: Integers, index: Index, start: int, room: int, word: int) -> int:
+    """The cell of an item in a row that has room, or −1."""
+    at = index[_slot(start, _search(cells, index, start, room, word))]
+    return int(start + at) if at >= 0 else -1
 
 
 @inline
 def place(
-    index: Index, entries: Integers, size: int, hashes: Hashes, spans: Integers, row: int
+    cells: Integers, index: Index, start: int, room: int, size: int, item: tuple[int, int, int]
 ) -> tuple[np.uint64, int]:
-    """The entry for a batch's row, which is entry `size` if the item is new, and the new size.
+    """The cell of an item (hash, start, end), the one after the last if it is new; the new size.
 
     Whether it is new cannot be predicted, so nothing branches on that: the next entry is always
-    written, and a free slot's −1, read as unsigned, is cut down to it.
+    written, and a free slot's −1, read as unsigned, is cut down to it. Its counts must be 0.
     """
-    word, fresh, mask = np.int64(hashes[row, 0]), np.uint64(size), np.uint64(len(index) - 1)
-    entries[fresh, HASH] = word
-    entries[fresh, START], entries[fresh, END] = ~spans[row, 0], spans[row, 1]
-    slot = np.uint64(word) & mask
-    at = min(np.uint64(index[slot]), fresh)
-    while entries[at, HASH] != word:
-        slot = (slot + np.uint64(1)) & mask
-        at = min(np.uint64(index[slot]), fresh)
-    index[slot] = at
-    return at, size + (1 if at == fresh else 0)
+    word, first, fresh = item[0], np.uint64(start), np.uint64(size)
+    cells[first + fresh, HASH] = word
+    cells[first + fresh, TEXT], cells[first + fresh, END] = ~item[1], item[2]
+    slot = np.uint64(below(np.uint64(word), 4 * room))
+    at = min(np.uint64(index[_slot(start, slot)]), fresh)
+    while cells[first + at, HASH] != word:
+        slot = _after(slot, room)
+        at = min(np.uint64(index[_slot(start, slot)]), fresh)
+    index[_slot(start, slot)] = at
+    return first + at, size + (1 if at == fresh else 0)
 
 
-@inline
-def _reindex(index: Index, entries: Integers, size: int) -> None:
-    for slot in range(len(index)):
-        index[slot] = -1
-    for row in range(size):
-        index[find(index, entries, entries[row, HASH])] = row
+@bare_kernel
+def reserve(
+    heads: Heads, cells: Integers, ledger: Integers, group: int, size: int, usual: int
+) -> bool:
+    """Room for so many items. It doubles as far as the `usual` limit. May fail as `move` does."""
+    room = i64(heads[group, ROOM])
+    wanted = max(size, min(max(2 * room, _LEAST_ROOM), usual))
+    if room < size and not move(heads, cells, ledger, group, wanted):
+        return False
+    if heads[group, SIZE] != heads[group, ROOM]:
+        heads[group, SIZE] = heads[group, ROOM]
+        _reindex(heads, cells, group)
+    return True
 
 
-@kernel
-def sweep(index: Index, entries: Integers, counts: Floats, size: int) -> int:
-    """Drops the entries whose last count is not above 0. Returns how many are left."""
-    kept, last = 0, counts.shape[1] - 1
-    for row in range(size):
-        if counts[row, last] > 0:
-            for column in range(3):
-                entries[kept, column] = entries[row, column]
-            for column in range(last + 1):
-                counts[kept, column] = counts[row, column]
+@bare_kernel
+def _reindex(heads: Heads, cells: Integers, group: int) -> None:
+    index, start, room = cells.view(np.int32), i64(heads[group, START]), i64(heads[group, ROOM])
+    for at in range(start, start + room):
+        cells[np.uint64(at), 0] = cells[np.uint64(at), 1] = -1
+    for entry in range(heads[group, ITEMS]):
+        word = cells[np.uint64(start + entry), HASH]
+        index[_slot(start, _search(cells, index, start, room, word))] = entry
+
+
+@bare_kernel
+def sweep(heads: Heads, cells: Integers, group: int) -> None:
+    """Drops the entries whose last count is not above 0."""
+    counts, start = cells.view(np.float64), i64(heads[group, START])
+    kept = start
+    for at in range(start, start + heads[group, ITEMS]):
+        if counts[np.uint64(at), -1] > 0:
+            for word in range(HASH, cells.shape[1]):
+                cells[kept, word] = cells[at, word]
             kept += 1
-    _reindex(index, entries, kept)
-    return kept
+    heads[group, ITEMS] = kept - start
+    _reindex(heads, cells, group)
 
 
-@kernel
-def _grown(
-    entries: Integers, counts: Floats, size: int, room: int, slots: int
-) -> tuple[Index, Integers, Floats]:
-    index = np.empty(slots, np.int32)
-    new_entries, new_counts = np.empty((room, 3), np.int64), np.empty((room, counts.shape[1]))
-    for row in range(size):
-        for column in range(3):
-            new_entries[row, column] = entries[row, column]
-        for column in range(counts.shape[1]):
-            new_counts[row, column] = counts[row, column]
-    _reindex(index, new_entries, size)
-    return index, new_entries, new_counts
-
-
-@kernel
-def _add(
-    index: Index,
-    entries: Integers,
-    counts: Floats,
-    size: int,
-    hashes: Hashes,
-    spans: Integers,
-    more: Floats,
-) -> int:
-    for row in range(len(hashes)):
-        for column in range(counts.shape[1]):
-            counts[size, column] = 0.0
-        at, size = place(index, entries, size, hashes, spans, row)
-        for column in range(counts.shape[1]):
-            counts[at, column] += more[row, column]
-    return size
+@bare_kernel
+def add_row(heads: Heads, cells: Integers, ledger: Integers, group: int, entries: Integers) -> bool:
+    """Adds the counts of another table's entries. May fail as `move` does."""
+    size = i64(heads[group, ITEMS])
+    if not reserve(heads, cells, ledger, group, size + len(entries), 2 * size + _LEAST_ROOM):
+        return False
+    counts, index, more = cells.view(np.float64), cells.view(np.int32), entries.view(np.float64)
+    start, room = i64(heads[group, START]), i64(heads[group, ROOM])
+    for i in range(len(entries)):
+        counts[start + size, COUNTS] = counts[start + size, -1] = 0.0
+        item = entries[i, HASH], entries[i, TEXT], entries[i, END]
+        at, size = place(cells, index, start, room, size, item)
+        for column in range(COUNTS, cells.shape[1]):
+            counts[at, column] += more[i, column]
+    heads[group, ITEMS] = size
+    return True
 
 
 @inline
-def _copy(entries: Integers, row: int, start: int, source: Bytes, text: Bytes, used: int) -> int:
-    length: int = entries[row, END] - start
+def extent(heads: Heads, group: int) -> tuple[int, int]:
+    """Where a group's entries start and stop."""
+    return i64(heads[group, START]), heads[group, START] + heads[group, ITEMS]
+
+
+@bare_kernel
+def _merge(
+    heads: Heads,
+    cells: Integers,
+    ledger: Integers,
+    first: int,
+    their_heads: Heads,
+    their_cells: Integers,
+    sources: Integers,
+    targets: Integers,
+) -> int:
+    for i in range(first, len(sources)):
+        start, stop = extent(their_heads, sources[i])
+        if not add_row(heads, cells, ledger, targets[i], their_cells[start:stop]):
+            return i
+    return len(sources)
+
+
+@kernel
+def _entries(heads: Heads) -> Integers:
+    total = 0
+    for group in range(len(heads)):
+        total += heads[group, ITEMS]
+    entries, to = np.empty(total, np.int64), 0
+    for group in range(len(heads)):
+        for entry in range(heads[group, ITEMS]):
+            entries[to], to = heads[group, START] + entry, to + 1
+    return entries
+
+
+@bare_kernel
+def _find_everywhere(heads: Heads, cells: Integers, word: int, entries: Integers) -> None:
+    index = cells.view(np.int32)
+    for group in range(len(entries)):
+        start, room = i64(heads[group, START]), i64(heads[group, ROOM])
+        entries[group] = find(cells, index, start, room, word) if room else -1
+
+
+@inline
+def _copy(cells: Integers, at: int, start: int, source: Bytes, text: Bytes, used: int) -> int:
+    length: int = cells[at, END] - start
     for i in range(length):
         text[np.uint64(used + i)] = source[np.uint64(start + i)]
-    entries[row, START], entries[row, END] = used, used + length
+    cells[at, TEXT], cells[at, END] = used, used + length
     return used + length
 
 
+@bare_kernel
+def _adopt(
+    heads: Heads, cells: Integers, groups: Integers, data: Bytes, text: Bytes, used: int
+) -> int:
+    """Appends the text of new entries, which are a row's last. Returns −1 if it does not fit."""
+    for group in groups:
+        start, stop = extent(heads, group)
+        old = stop
+        while old > start and cells[old - 1, TEXT] < 0:
+            old -= 1
+        for at in range(old, stop):
+            if used + cells[at, END] - ~cells[at, TEXT] > len(text):
+                return -1
+            used = _copy(cells, at, ~cells[at, TEXT], data, text, used)
+    return used
+
+
 @kernel
-def _adopt(entries: Integers, size: int, text: Bytes, used: int, data: Bytes) -> tuple[Bytes, int]:
-    """Appends the new entries' text; when it will not fit, to a copy without the dead text."""
-    old, needed = size, 0
-    while old and entries[old - 1, START] < 0:
-        old -= 1
-        needed += entries[old, END] - ~entries[old, START]
-    if used + needed > len(text):
-        for row in range(old):
-            needed += entries[row, END] - entries[row, START]
-        full, text, used = text, np.empty(2 * needed, np.uint8), 0
-        for row in range(old):
-            used = _copy(entries, row, entries[row, START], full, text, used)
-    for row in range(old, size):
-        used = _copy(entries, row, ~entries[row, START], data, text, used)
-    return text, used
+def _repack_text(heads: Heads, cells: Integers, text: Bytes) -> tuple[Bytes, int]:
+    """A copy without the dead text, with room for that of the new entries and as much again."""
+    entries, needed, used = _entries(heads), 0, 0
+    for at in entries:
+        needed += cells[at, END] - max(cells[at, TEXT], ~cells[at, TEXT])
+    packed = np.empty(2 * needed + len(heads), np.uint8)
+    for at in entries:
+        if cells[at, TEXT] >= 0:
+            used = _copy(cells, at, cells[at, TEXT], text, packed, used)
+    return packed, used

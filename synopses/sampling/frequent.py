@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, Self
 
@@ -13,9 +14,9 @@ from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY, WEIGHT
 from synopses.compiled import Floats, Hashes, kernel
 from synopses.exact import ItemFrequencies
-from synopses.frequency.frequent import FrequentSettings
+from synopses.frequency.frequent import FrequentSettings, Listing, with_note
 from synopses.frequency.mass import Mass
-from synopses.frequency.measures import FREQUENCY
+from synopses.frequency.measures import FREQUENCY, UNLISTED
 from synopses.hashing import unit
 from synopses.keys import Keys
 from synopses.recount import Recount
@@ -57,7 +58,7 @@ class FrequentSample(Lottery):
 
     kind, algorithm = "frequent", "reservoir"
     inputs = (KEY, WEIGHT, DRAW)
-    measures = (FREQUENCY,)
+    measures = (FREQUENCY, UNLISTED)
     question = ("item",)
     _blank = (NO_KEYS, np.empty(0))
 
@@ -115,7 +116,19 @@ class FrequentSample(Lottery):
             step = self.events / len(keys)
         return Scaled(keys, weights, step)
 
+    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
+        listed = super().answers(confidence)
+        return (
+            listed if listed[1:] else with_note(listed, self._more_answers(self._level(confidence)))
+        )
+
     def _answers(self, confidence: float) -> Iterable[Answer]:
+        return self._listing(confidence).items
+
+    def _more_answers(self, confidence: float) -> Iterable[Answer]:
+        return [self._listing(confidence).unlisted]
+
+    def _listing(self, confidence: float) -> Listing:
         sample, least = self._scaled(), 0.0
         rows, places = distinct(sample.keys.hashes[:, 0])
         values = np.bincount(places, np.maximum(sample.weights, sample.step))
@@ -129,8 +142,22 @@ class FrequentSample(Lottery):
         counts = (each[top].tolist() for each in (hits, seen, values))
         items = map(Found, sample.keys[rows[top]].texts(), *counts)
         held = float(seen.sum())
-        for found in sorted(items, key=lambda each: (-each.value, each.item)):
-            yield self._answer(found, sample, held, confidence, chosen=True)
+        ranked = sorted(items, key=lambda each: (-each.value, each.item))
+        listed = [self._answer(found, sample, held, confidence, chosen=True) for found in ranked]
+        rival = (float(np.delete(each, top).max(initial=0)) for each in (seen, values))
+        return Listing.of(listed, self._rest(sample, held, confidence, *rival), self.settings)
+
+    def _rest(
+        self, sample: Scaled, held: float, confidence: float, seen: float, value: float
+    ) -> Answer:
+        """Bounds on an item that has the most of what any outside the list has in the sample."""
+        # A hit stands for at least one step, so none of them has had more hits than this.
+        hits = round(min(len(sample.keys), value / sample.step)) if sample.step else 0
+        level = 1 - (1 - confidence) / self.settings.rivals
+        rival = self._answer(Found("", hits, seen, value), sample, held, level, chosen=False)
+        upper, rounding = rival.upper or 0, self._mass.rounding(self.events)
+        rest = self._mass.answer(UNLISTED.name, (seen, seen, upper), confidence, rounding)
+        return rest if sample.step else replace(rest, confidence=1.0)
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         sample, item = self._scaled(), question["item"]

@@ -24,6 +24,11 @@ def bare_kernel(function: F) -> F:
     return kernel(function, _nrt=False)
 
 
+def allocating_kernel(function: F) -> F:
+    """A kernel that makes arrays though a bare one calls it, which it would else take after."""
+    return kernel(function, _nrt=True)
+
+
 def _prefetch(_context: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, arguments[0])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from synopses.compiled import Integers, inline, kernel
-from synopses.tables.loops import bare_kernel, i64
+from synopses.compiled import Integers, inline
+from synopses.tables.loops import allocating_kernel, bare_kernel, i64
 from synopses.tables.ragged import copy
 
 _SHORT = 24  # cells that insertion sorts faster than anything else
@@ -46,6 +46,7 @@ def _insertion_sort(cells: Integers, start: int, middle: int, stop: int) -> None
         cells[at, 0], cells[at, -1] = key, count
 
 
+@allocating_kernel
 def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
     spare = np.empty((stop - start, cells.shape[1]), np.int64)
     if stop - middle > _SHORT:
@@ -54,9 +55,6 @@ def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
         _insertion_sort(cells, middle, middle, stop)
     copy(cells, start, spare, i64(0), stop - start)
     return _merge(spare, middle - start, cells, start)
-
-
-_sort_long_row = kernel(_sort_long_row, _nrt=True)  # or it would take after its caller
 
 
 @bare_kernel

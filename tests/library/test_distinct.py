@@ -117,6 +117,18 @@ def test_overlap_and_jaccard_bounds_hold_as_often_as_claimed(shared):
         assert_as_often_as_claimed(each, 0.9)
 
 
+@pytest.mark.parametrize("size", [20, 200, 2000])
+def test_an_overlap_never_exceeds_the_smaller_set(size):
+    model, held = KMinimumValues(k=64), []
+    for trial in range(TRIALS):
+        small, large = counted(model, size, trial), counted(model, 2500, trial)
+        overlap, whole = small.compare(large, 0.9)[0], small.answers(0.9)[1]
+        assert overlap.lower <= overlap.value <= whole.value
+        assert overlap.value <= overlap.upper <= whole.upper
+        held.append(overlap.holds(size))
+    assert_as_often_as_claimed(held, 0.9)
+
+
 @pytest.mark.parametrize("model", [HyperLogLog(precision=8), KMinimumValues(k=64)], ids=repr)
 @pytest.mark.parametrize("edges", [(0, 5, 10, 20), (0, 20, 30, 50), (0, 3, 40, 5000)])
 def test_any_order_of_merging_gives_the_state_of_one_pass(model, edges):
