@@ -15,6 +15,7 @@ from synopses.tables.native import ONLY, ArrayTable
 from synopses.tables.table import GroupTable
 
 _LAYOUT = 2  # starts a table's parts. No state of format version 1 starts so.
+_ZEROS = np.zeros(2**16, np.int64)  # never written, so they take no memory
 
 
 class TableSynopsis(Synopsis):
@@ -41,7 +42,9 @@ class TableSynopsis(Synopsis):
 
     def _update(self, *columns: Column | None) -> None:
         size = next(len(column) for column in columns if column is not None)
-        self.table.update(np.zeros(size, np.int64), columns)
+        self.table.update(
+            _ZEROS[:size] if size <= len(_ZEROS) else np.zeros(size, np.int64), columns
+        )
 
     def _merge(self, other: Self) -> None:
         self.table.take_in(other.table, ONLY, ONLY)

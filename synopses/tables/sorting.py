@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from synopses.compiled import Integers, inline
+from synopses.compiled import Integers, inline, leading_zeros
 from synopses.tables.loops import allocating_kernel, bare_kernel, i64
 from synopses.tables.ragged import copy
 
-_SHORT = 24  # cells that insertion sorts faster than anything else
+_SHORT = 48  # cells that insertion sorts faster than anything else
+_TELLING_BITS = 24  # enough to tell almost all of a row's hashes apart
 
 
 @bare_kernel
@@ -15,7 +16,7 @@ def sort_row(cells: Integers, start: int, middle: int, stop: int) -> int:
 
     A cell is a key, or a key and a count. Keys are not negative, and equal keys' counts add up.
     """
-    if stop - start > _SHORT:
+    if stop - start > _SHORT // 2:
         return _sort_long_row(cells, start, middle, stop)
     _insertion_sort(cells, start, middle, stop)
     end = start
@@ -50,7 +51,7 @@ def _insertion_sort(cells: Integers, start: int, middle: int, stop: int) -> None
 def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
     spare = np.empty((stop - start, cells.shape[1]), np.int64)
     if stop - middle > _SHORT:
-        _radix_sort(cells[middle:stop], spare, np.empty(256, np.int64))
+        _sort_many(cells[middle:stop], spare, np.empty(256, np.int64))
     else:
         _insertion_sort(cells, middle, middle, stop)
     copy(cells, start, spare, i64(0), stop - start)
@@ -58,13 +59,33 @@ def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
 
 
 @bare_kernel
-def _radix_sort(cells: Integers, spare: Integers, places: Integers) -> None:
-    """A byte at a time from the lowest, leaving out those that all keys share."""
-    size, varying, falls = len(cells), 0, False
-    for at in range(1, size):
+def _sort_many(cells: Integers, spare: Integers, places: Integers) -> None:
+    """By the highest bits in which keys differ, and then each run that those leave tied."""
+    varying, falls = 0, False
+    for at in range(1, len(cells)):
         varying |= cells[at, 0] ^ cells[0, 0]
         falls |= cells[at, 0] < cells[at - 1, 0]
-    for shift in range(0, 64 if falls else 0, 8):
+    if not falls:
+        return
+    low = max(64 - leading_zeros(np.uint64(varying)) - _TELLING_BITS, 0)
+    _radix_sort(cells, spare, places, varying, low)
+    start, tied = i64(0), 0
+    for at in range(1, len(cells) + 1 if low else 0):
+        if at < len(cells) and cells[at, 0] >> low == cells[start, 0] >> low:
+            tied |= cells[at, 0] ^ cells[start, 0]
+            continue
+        if tied and at - start > _SHORT:
+            _radix_sort(cells[start:at], spare, places, tied, i64(0))
+        elif tied:
+            _insertion_sort(cells, start, start, at)
+        start, tied = at, 0
+
+
+@bare_kernel
+def _radix_sort(cells: Integers, spare: Integers, places: Integers, varying: int, low: int) -> None:
+    """Eight bits at a time from bit `low` up, leaving out those that are not `varying`."""
+    size = len(cells)
+    for shift in range(low, 64, 8):
         if varying >> shift & 255:
             for byte in range(256):
                 places[byte] = 0
