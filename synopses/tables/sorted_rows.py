@@ -55,6 +55,7 @@ class SortedRows(Ragged):
         if self.ledger[WIDEST] <= self.most:
             return _NONE
         self.ledger[WIDEST] = 0
+        groups = groups[:1] if len(self) == 1 else groups
         return self._settle(np.unique(groups[self.heads[groups, SIZE] > self.most]))
 
     def _settle(self, groups: Integers) -> Integers:
@@ -63,7 +64,7 @@ class SortedRows(Ragged):
     def cut(self, groups: Integers, sizes: Integers | int) -> None:
         """Keeps only the first cells of these settled rows."""
         self.heads[groups, SIZE] = self.heads[groups, SORTED] = sizes
-        self.trim(groups)
+        self.trim(groups[self.heads[groups, ROOM] > 2 * sizes])
 
     def save(self, start: int, stop: int) -> Bytes:
         """Settled rows: all their sizes, then the steps from key to key, then the counts."""
