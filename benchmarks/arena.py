@@ -43,6 +43,7 @@ class Arena(ExitStack):
     def pipeline(self, workload, topic=None):
         """A new pipeline on the workload's topic, whose commands have the runtime packages only."""
         stream = {"topic": topic or self.topic(workload.feed), "synopses": workload.synopses}
+        stream |= workload.keys
         if workload.time:
             stream["time"] = workload.time
         if workload.feed.format != "json":

@@ -30,7 +30,7 @@ def message_values(feed):
     sources = b"".join(Path(file).read_bytes() for file in (__file__, events.__file__))
     digest = hashlib.sha256(sources + Path(schemas.__file__).read_bytes()).hexdigest()[:12]
     keys = "integer" if feed.integer_keys else "text"
-    name = f"{feed.events}-{feed.format}-{keys}-{feed.malformed_share}"
+    name = f"{feed.events}-{feed.format}-{keys}-{feed.malformed_share}-{feed.events_a_message}"
     path = cache_folder() / f"events-{digest}-{name}.arrow"
     if not path.exists():
         for stale in cache_folder().glob("events-*"):
@@ -63,6 +63,9 @@ def _write(feed, path):
             values = encode(table.slice(start, _BATCH))
             for row in np.flatnonzero(malformed[start : start + _BATCH]):
                 values[row] = _DAMAGE[row % len(_DAMAGE)](values[row])
+            if (size := feed.events_a_message) > 1:
+                lists = (b",".join(values[at : at + size]) for at in range(0, len(values), size))
+                values = [b'{"records":[%b]}' % each for each in lists]
             file.write(pa.record_batch([values], _FILE))
     unfinished.rename(path)
 

@@ -29,6 +29,11 @@ class Feed:
     format: Literal["json", "avro", "protobuf"] = "json"
     integer_keys: bool = False
     malformed_share: float = 0.0
+    events_a_message: int = 1  # more are sent as {"records": [...]}
+
+    @property
+    def messages(self):
+        return -(-self.events // self.events_a_message)
 
 
 def page_views(feed):

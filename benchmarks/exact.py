@@ -13,6 +13,11 @@ from benchmarks.events import is_malformed, page_views
 _DISTINCT_ERROR = {"hll": 4 * 1.04 / 2**7, "kmv": 4 / 2**6}  # four standard errors
 _EPSILON = 0.001
 _RANK_ERROR, _VALUE_ERROR = 0.02, 0.01  # what KLL allows itself, and what DDSketch does
+# The workloads' derived fields, without DuckDB.
+_DERIVED = {
+    "speed": lambda table: pc.divide(table["bytes"].cast(pa.float64()), table["latency_ms"]),
+    "product": lambda table: pc.utf8_slice_codeunits(table["path"], len("/products/")),
+}
 
 
 class WrongAnswerError(Exception):
@@ -26,7 +31,7 @@ def expect(holds, *context):
 
 def check_answers(workload, document):
     """`document` has the shape of `synopses query --json`."""
-    expect(document["read"] == workload.feed.events, "read", document["read"])
+    expect(document["read"] == workload.feed.messages, "read", document["read"])
     bad = int(is_malformed(workload.feed).sum())
     expect(sum(document["rejected"].values()) == bad, document["rejected"], "rejected, not", bad)
     found = defaultdict(list)
@@ -46,6 +51,8 @@ def check_answers(workload, document):
 def _checks(workload):
     """A check for each measure, by (synopsis, group)."""
     table = page_views(workload.feed).filter(~is_malformed(workload.feed))
+    for name in workload.keys.get("fields", ()):
+        table = table.append_column(name, _DERIVED[name](table))
     checks = {}
     for name, spec in workload.synopses.items():
         for group, rows in _groups(table, spec):

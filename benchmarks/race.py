@@ -60,22 +60,25 @@ def race(arena, entry):
     if entry.contestant != WORKER:
         return _race_peer(arena, entry)
     with arena.pipeline(entry.workload) as pipeline:
-        run = drain(pipeline, entry.workload.feed.events)
+        run = drain(pipeline, entry.workload.feed.events, entry.workload.feed.messages)
         check_answers(entry.workload, pipeline.query("--at", _last_event_time(entry.workload)))
     return run
 
 
-def drain(pipeline, events):
-    """Run a worker until it has checkpointed `events` messages, and leave it running."""
-    launched = time.time()
+def drain(pipeline, events, messages=None):
+    """Run a worker until it has checkpointed all `events`, and leave it running.
+
+    Its rate is in events, though they may come in fewer `messages`.
+    """
+    launched, messages = time.time(), messages or events
     worker = pipeline.worker()
     meter = Meter(worker)
 
     def checkpointed():
-        if _messages(worker.metrics()) < events:
+        if _messages(worker.metrics()) < messages:
             return False
         # The worker commits to Kafka only what it has saved in Redis.
-        return sum(pipeline.kafka.committed(pipeline.name).values()) == events
+        return sum(pipeline.kafka.committed(pipeline.name).values()) == messages
 
     meter.watch_until(checkpointed)
     metrics = worker.metrics()

@@ -29,6 +29,7 @@ class Workload:
     feed: Feed
     synopses: dict = field(compare=False)
     time: str | None = None
+    keys: dict = field(default_factory=dict, compare=False)  # of its stream
 
 
 def standard(events):
@@ -57,6 +58,22 @@ def integers(events):
     asked = [{"item": path.rpartition("/")[2]} for path in ASKED_PATHS]
     synopses = STANDARD | {"paths": STANDARD["paths"] | {"ask": asked}}
     return Workload("integers", Feed(events, integer_keys=True), synopses)
+
+
+def arithmetic(events):
+    synopses = STANDARD | {"latency": STANDARD["latency"] | {"field": "speed"}}
+    keys = {"fields": {"speed": "bytes / latency_ms"}}
+    return Workload("arithmetic", Feed(events), synopses, keys=keys)
+
+
+def pattern(events):
+    synopses = STANDARD | {"top_paths": STANDARD["top_paths"] | {"field": "product"}}
+    keys = {"fields": {"product": "regexp_extract(path, '/products/([0-9]+)', 1)"}}
+    return Workload("pattern", Feed(events), synopses, keys=keys)
+
+
+def each(events):
+    return Workload("each", Feed(events, events_a_message=100), STANDARD, keys={"each": "records"})
 
 
 def avro(events):

@@ -1,11 +1,8 @@
 """`synopses scan`: the worker's own decode-and-update path, over a file."""
 
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from consumers import clock
 from consumers.answers.answerer import Answerer
@@ -46,7 +43,7 @@ def run(config: Config, file: str, partitions: int, options: Options, output: Ou
 def scan(
     stream: StreamConfig, tables: Iterable[Table], partitions: int, file: str
 ) -> tuple[Snapshot, int]:
-    """Deals the rows round-robin. Returns the checkpoints and the time of the newest event."""
+    """Deals the records round-robin. Returns the checkpoints and the time of the newest event."""
     states = [PartitionState.new(stream, Partition(_TOPIC, n)) for n in range(partitions)]
     faults, now, rows = FaultLog(stream), clock.now(), 0
     histories = LocalHistories(stream)
@@ -54,8 +51,8 @@ def scan(
         whole = Batch(table, 0, now)
         faults.note(whole, f"{file}, line")
         # Lots are drawn by row, not by line, so that a blank line changes no sample.
-        by_row = copy(table)
-        by_row.offsets = np.arange(rows, rows := rows + len(table))
+        by_row = table.renumbered(rows)
+        rows += whole.messages
         for number, state in enumerate(states):
             state.update(state.batch(by_row, now, by_row.offsets % partitions == number))
         histories.take_from(states, now, only_large=True)

@@ -40,6 +40,7 @@ class Decoder:
         self.decoding = decoding
         self.fields = {*fields, decoding.time} if timed and decoding.time else set(fields)
         self._plan = Plan(decoding, self.fields)
+        self.has_expressions = bool(self._plan.queries)
         self._steps = {
             origin: steps
             for (origin, hops), steps in self._plan.wanted.items()

@@ -1,44 +1,31 @@
 """Decoded events, as columns that are converted when first asked for."""
 
-import operator
 from collections.abc import Callable, Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from consumers.config.fields import Expression, Scope
 from consumers.config.where import Condition
+from consumers.decode import conditions
 from consumers.decode.cells import Cells
 from consumers.decode.columns import Columns
-from consumers.decode.conversions import ValueType
-from consumers.decode.keys import among
-from consumers.decode.nulls import spellings
+from consumers.decode.conversions import Values, ValueType
+from consumers.decode.messages import Messages
 from consumers.decode.reasons import Reason, by_name
 from consumers.errors import UserError
 from synopses.columns import Column
 from synopses.compiled import Bytes, Flags, Integers
-from synopses.keys import Keys
 
 _WAYS_OUT = {
     "ambiguous_number": 'say which is the decimal mark, with `decimal: ","` or `decimal: "."`',
     "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s, '
     "epoch_days or excel",
 }
-_COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
+_OF_WHOLE_MESSAGES = ("tombstone", "too_large", "too_many_items")
 _OFFSET_BITS = 42  # of a position; the rest number the rows of a message
-
-
-@dataclass
-class Values:
-    """One row an event. An unusable row is an empty key, NaN or 0.
-
-    `faults` holds the rows of each reason that occurs. A row that is no event is in none of them.
-    """
-
-    column: Column
-    faults: dict[str, Flags]
 
 
 class Table:
@@ -87,6 +74,11 @@ class Table:
         ranks = np.arange(len(self)) - np.flatnonzero(self.firsts)[self.messages]
         return self.offsets + (ranks << _OFFSET_BITS)
 
+    @property
+    def list_name(self) -> str:
+        """In a table of items, the path to them."""
+        return "".join(map(str, self._columns.scope[-1][1])).removeprefix(".")
+
     def renumbered(self, first: int) -> "Table":
         """The same, with messages whose offsets count up from `first`."""
         table = copy(self)
@@ -108,6 +100,13 @@ class Table:
             self._inner[scope] = table, owners
         return self._inner[scope]
 
+    def rejected_parts(self, messages: Messages, reason: str, rows: Integers) -> Messages:
+        """The messages of some rejected rows. Of one whose other lines count, only the bad line."""
+        if self.lines is None or reason in _OF_WHOLE_MESSAGES:
+            return messages[self.messages[rows]]
+        lines = self.lines[rows].keys().to_arrow().view(messages.values.type)
+        return replace(replace(messages, values=None)[self.messages[rows]], values=lines)
+
     def values(self, field: str, type: ValueType) -> Values:
         if (field, type) not in self._values:
             converted = self._columns.converted(self._fields.find(field), type)
@@ -125,7 +124,7 @@ class Table:
         if where not in self._matches:
             rows = self._columns.rows.reasons == 0
             for condition in where:
-                rows &= self._test(condition) != condition.negated
+                rows &= self._holds(condition) != condition.negated
             for failed in self.undecided(where).values():
                 rows &= ~failed
             self._matches[where] = rows
@@ -155,12 +154,8 @@ class Table:
         """By field and reason, the rows that fail a condition because their value is unusable."""
         found: dict[tuple[str, str], Flags] = {}
         for each in where:
-            if each.negated or each.test == "true" or each.values == ("",):
-                continue  # such a row passes, is undecided, or is just not missing
-            values = self.values(each.field, "number" if each.test in _COMPARISONS else "key")
-            for reason, rows in values.faults.items():
-                if reason != "missing" and (each.test, reason) != ("pattern", "key_too_long"):
-                    found[each.field, reason] = rows | found.get((each.field, reason), False)
+            for reason, rows in conditions.unusable(self, each).items():
+                found[each.field, reason] = rows | found.get((each.field, reason), False)
         return found
 
     def occurs(self, field: str) -> bool:
@@ -189,32 +184,9 @@ class Table:
         stamps = np.full(len(self), -1) if given is None else given
         return np.maximum(stamps, 0), (stamps < 0) * np.uint8(Reason.MISSING)
 
-    def _test(self, condition: Condition) -> Flags:
-        field, test, operands = condition.field, condition.test, condition.values
-        if test == "true":
-            expression = self._fields.find(field)
-            assert isinstance(expression, Expression)
-            return self._columns.derived(expression).holds()
-        if test in _COMPARISONS:
-            numbers = np.asarray(self.values(field, "number").column)
-            return np.asarray(_COMPARISONS[test](numbers, float(operands[0])))
-        values = self.values(field, "key")
-        keys = values.column
-        assert isinstance(keys, Keys)
-        if test == "pattern":
-            return self._search(field, values, operands[0])
-        rows = among(keys, spellings(operands)) & keys.present
-        return rows | values.faults.get("missing", False) if "" in operands else rows
-
-    def _search(self, field: str, values: Values, pattern: str) -> Flags:
-        import pyarrow.compute as pc
-
-        def search(keys: Keys) -> Flags:
-            found = pc.match_substring_regex(keys.to_arrow(), pattern)
-            return np.asarray(found.to_numpy(zero_copy_only=False) & keys.present)
-
-        assert isinstance(values.column, Keys)
-        rows = search(values.column)
-        if (long := values.faults.get("key_too_long")) is not None:
-            rows[long] = search(self.cells(field)[np.flatnonzero(long)].keys())
-        return rows
+    def _holds(self, condition: Condition) -> Flags:
+        if condition.test != "true":
+            return conditions.holds(self, condition)
+        expression = self._fields.find(condition.field)
+        assert isinstance(expression, Expression)
+        return self._columns.derived(expression).holds()

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from consumers.config import SynopsisConfig
+from consumers.config import RouteConfig, SynopsisConfig
 from consumers.decode import Table, Values
 from consumers.state.panes import group_ids
 from consumers.state.portion import Portion
@@ -35,9 +35,14 @@ class Batch:
         self.included = np.ones(len(table), np.bool_) if included is None else included
         self._shared: dict[object, object] = {}
 
-    def of(self, synopsis: SynopsisConfig) -> "Batch":
-        """The rows that are events to this synopsis."""
-        return self
+    def of(self, reader: SynopsisConfig | RouteConfig) -> "Batch":
+        """The rows that are events to it: with a `[*]`, the items of that list."""
+        table, owners = self.table.of(reader.paths())
+        if owners is None:
+            return self
+        if table not in self._shared:
+            self._shared[table] = Batch(table, self.origin, self.now, self.included[owners])
+        return cast(Batch, self._shared[table])
 
     def since(self, offset: int) -> "Batch":
         """The rows from `offset` on."""
@@ -55,10 +60,11 @@ class Batch:
 
     @cached_property
     def accepted(self) -> Flags:
-        accepted = self.included.copy()
-        for rows in self.table.rejected.values():
-            accepted[rows] = False
-        return accepted
+        return self.included & self.table.accepted
+
+    @property
+    def messages(self) -> int:
+        return int(np.count_nonzero(self.included & self.table.firsts))
 
     @cached_property
     def timed(self) -> Flags:
@@ -93,7 +99,14 @@ class Feed:
         self.faults: list[tuple[str, str, Flags]] = []  # field, reason, rows: those worth a warning
         self.taken = batch.accepted
         table = batch.table
+        for reason, rows in table.itemless().items():
+            if reason != MISSING:
+                self.faults.append((table.list_name, reason, rows & self.taken))
+            self._skip(reason, rows)
         if synopsis.where:
+            for (path, reason), failed in table.undecided(synopsis.where).items():
+                self.faults.append((path, reason, failed & self.taken))
+                self._skip(reason, failed)
             for (path, reason), unusable in table.untestable(synopsis.where).items():
                 self.faults.append((path, reason, unusable & self.taken))
             self._skip(FILTERED, ~table.matches(synopsis.where))
@@ -101,7 +114,7 @@ class Feed:
         columns: list[Column | None] = []
         for each, paths in zip(synopsis.prototype.inputs, synopsis.fields, strict=True):
             if each.type == "draw":
-                columns.append(draws(synopsis.prototype.seed, batch.origin, table.offsets))
+                columns.append(draws(synopsis.prototype.seed, batch.origin, table.positions))
             elif each.type == "point":
                 axes = [self._read(path, table.values(path, "number")) for path in paths]
                 columns.append(np.column_stack([np.asarray(axis) for axis in axes]))

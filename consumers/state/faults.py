@@ -5,6 +5,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from consumers.config import StreamConfig
+from consumers.config.fields import shown
 from consumers.logs import Throttle, log
 from consumers.state.batch import MISSING, Batch
 from synopses.compiled import Flags
@@ -24,7 +25,8 @@ class FaultLog:
         self._stream = stream
         self._throttle = Throttle()
         clock = [stream.keys.time] if stream.timed and stream.keys.time else []
-        self._unseen = dict.fromkeys([*stream.paths, *clock], "")  # with the nearest real name
+        paths = stream.names.in_message([*stream.paths, *clock])
+        self._unseen = dict.fromkeys(paths, "")  # with the nearest real name
         self._names: set[str] = set()
         self._surveys = 0
         self._called_out: set[str] = set()
@@ -33,8 +35,8 @@ class FaultLog:
         """`place` stands before an offset, as in "topic t, partition 0, offset"."""
         table = batch.table
 
-        def warn(sort: tuple[str, str], rows: Flags, what: str) -> None:
-            if len(offsets := table.offsets[rows & batch.included]):
+        def warn(sort: tuple[str, str], rows: Flags, what: str, of: Batch = batch) -> None:
+            if len(offsets := of.table.offsets[rows & of.included]):
                 self._throttle.warn(sort, f"{place} {offsets[0]}: {what}", len(offsets))
 
         for reason, indexes in table.rejected.items():
@@ -43,9 +45,15 @@ class FaultLog:
             hint = f" ({table.hints[reason]})" if reason in table.hints else ""
             warn(("", reason), rows, f"message rejected: {reason}{hint}")
         for synopsis in self._stream.synopses:
-            for path, reason, rows in batch.feed(synopsis).faults:
+            events = batch.of(synopsis)
+            for path, reason, rows in events.feed(synopsis).faults:
                 hint = _DECIMALS if reason == "wrong_type" and self._stream.keys.envelope else ""
-                warn((path, reason), rows, f'field "{path}" skipped: {reason}{hint}')
+                warn((path, reason), rows, f'field "{shown(path)}" skipped: {reason}{hint}', events)
+        for route in self._stream.routes:
+            events = batch.of(route)
+            for (path, reason), rows in events.table.undecided(route.where).items():
+                what = f'route "{route.name}" left it out: "{shown(path)}" failed with {reason}'
+                warn((route.name, reason), rows, what, events)
         if self._stream.timed:
             for reason, rows in table.times().faults.items():
                 if reason != MISSING:

@@ -80,7 +80,7 @@ class PartitionState:
         for rollup in self._rollups:
             rollup.update(batch)
         table, fresh = batch.table, batch.since(self.head.next_offset)
-        self.head.read += int(np.count_nonzero(fresh.included))
+        self.head.read += fresh.messages
         for reason, rows in table.rejected.items():
             if count := int(np.count_nonzero(fresh.included[rows])):
                 self.head.rejected[reason] = self.head.rejected.get(reason, 0) + count

@@ -15,7 +15,6 @@ from consumers.state.batch import Batch
 from consumers.state.checkpoint import Partition
 from consumers.worker.metrics import Metrics
 from consumers.worker.routes import Route
-from synopses.compiled import Integers
 
 PARTS = frozenset({"keys", "headers"})
 SOURCE_HEADER = "synopses.source"
@@ -62,27 +61,24 @@ class Outbox:
     ) -> None:
         """Queues what the stream's routes pass, and its dead letters. Raises UnavailableError."""
         for route in self._routes[stream]:
-            rows = np.flatnonzero(route.passing(batch))
-            keys = route.new_keys(batch)
-            texts = None if keys is None else keys[rows].texts()
-            self._produce(route.config.to, source, messages, rows, keys=texts)
+            rows, keys = route.passing(batch)
+            self._produce(route.config.to, source, messages[rows], keys=keys)
             self._metrics.forwarded(route.config.name).inc(len(rows))
         if topic := stream.keys.dead_letter:
             for reason, rejected in batch.table.rejected.items():
                 rows = rejected[batch.included[rejected]]
-                self._produce(topic, source, messages, rows, reason=reason)
+                letters = batch.table.rejected_parts(messages, reason, rows)
+                self._produce(topic, source, letters, reason=reason)
                 self._metrics.dead_letters().inc(len(rows))
 
     def _produce(
         self,
         topic: str,
         source: Partition,
-        messages: Messages,
-        rows: Integers,
+        some: Messages,
         keys: list[str] | None = None,
         reason: str | None = None,
     ) -> None:
-        some = messages[rows]
         assert some.timestamps is not None
         assert some.headers is not None
         columns = (

@@ -1,5 +1,7 @@
 """From a partition's messages to its state: buffer, decode, forward, update."""
 
+from math import ceil
+
 from consumers import clock
 from consumers.config import StreamConfig
 from consumers.decode import Decoder, Messages
@@ -10,6 +12,7 @@ from consumers.worker.metrics import Metrics
 from consumers.worker.outbox import Outbox
 
 _FEWEST_ROWS = 8000
+_FEWEST_ROWS_WITH_SQL = 32_000  # each query has a fixed cost
 _ROWS_A_SYNOPSIS = 100
 
 
@@ -43,12 +46,14 @@ class StreamProcessor:
 
     def process(self, state: PartitionState, buffer: MessageBuffer) -> None:
         """Empties the buffer. UnavailableError leaves the state whole, up to an earlier offset."""
-        for piece in self.decoder.pieces(Messages.join(buffer.take())):
-            self._process(state, piece)
+        for messages in self.decoder.pieces(Messages.join(buffer.take())):
+            events_a_message = self._process(state, messages) / len(messages)
         cells = sum(track.cells for track in state.tracks)
-        buffer.enough = max(_FEWEST_ROWS, _ROWS_A_SYNOPSIS * cells)
+        fewest = _FEWEST_ROWS_WITH_SQL if self.decoder.has_expressions else _FEWEST_ROWS
+        buffer.enough = ceil(max(fewest, _ROWS_A_SYNOPSIS * cells) / events_a_message)
 
-    def _process(self, state: PartitionState, messages: Messages) -> None:
+    def _process(self, state: PartitionState, messages: Messages) -> int:
+        """Returns how many rows they made."""
         head, metrics = state.head, self._metrics
         batch = state.batch(self.decoder.decode(messages), clock.now())
         fresh = batch.since(head.next_offset)
@@ -64,3 +69,4 @@ class StreamProcessor:
             metrics.rejected(reason).inc(len(rows))
         metrics.messages().inc(len(messages))
         metrics.last_message().set_to_current_time()
+        return len(batch.table)

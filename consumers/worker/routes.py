@@ -9,12 +9,12 @@ import synopses
 from consumers.config import RouteConfig
 from consumers.config.decoding import Decoding
 from consumers.config.keys import FilterKeys
-from consumers.decode import Decoder, read_file
+from consumers.decode import Decoder, Table, read_file
 from consumers.errors import UserError
 from consumers.logs import log
 from consumers.state.batch import Batch
 from synopses import Keys, SettingsError
-from synopses.compiled import Flags
+from synopses.compiled import Flags, Integers
 from synopses.hashing import draws
 
 
@@ -23,7 +23,10 @@ class KeySet(Protocol):
 
 
 class Route:
-    """A message must pass every test that is set. The same messages pass on every replay."""
+    """A message passes, once, if one of its events passes every test that is set.
+
+    The same messages pass on every replay.
+    """
 
     def __init__(self, config: RouteConfig) -> None:
         self.config = config
@@ -32,28 +35,34 @@ class Route:
         # So that a share of events is independent of the samples that use the same seed.
         self._salt = int(Keys.of([config.name]).hashes[0, 0])
 
-    def passing(self, batch: Batch) -> Flags:
-        config, table = self.config, batch.table
-        rows = batch.accepted & table.matches(config.where)
+    def passing(self, batch: Batch) -> tuple[Integers, list[str] | None]:
+        """The messages that pass, counted from the batch's first, and any new keys for them."""
+        events = batch.of(self.config)
+        table = events.table
+        rows = np.flatnonzero(events.included & self._test(table, batch.origin))
+        rows = rows[np.diff(table.messages[rows], prepend=-1) != 0]
+        keys = _keys(table, self.config.key)[rows].texts() if self.config.key else None
+        return table.messages[rows], keys
+
+    def _test(self, table: Table, origin: int) -> Flags:
+        config = self.config
+        rows = table.matches(config.where).copy()
         for field, known, wanted in self._lists:
-            keys = self._keys(batch, field)
+            keys = _keys(table, field)
             rows &= (known.contains(keys) & keys.present) == wanted
         if config.share is not None:
             if config.share_by:
-                keys = self._keys(batch, config.share_by)
+                keys = _keys(table, config.share_by)
                 lots = draws(config.seed, 0, keys.hashes[:, 0].astype(np.int64))
                 rows &= keys.present
             else:
-                lots = draws(config.seed, batch.origin ^ self._salt, table.offsets)
+                lots = draws(config.seed, origin ^ self._salt, table.offsets)
             rows &= (lots >> np.uint64(11)) < config.share * 2**53
         return rows
 
-    def new_keys(self, batch: Batch) -> Keys | None:
-        return self._keys(batch, self.config.key) if self.config.key else None
 
-    @staticmethod
-    def _keys(batch: Batch, field: str) -> Keys:
-        return Keys.of(batch.table.values(field, "key").column)
+def _keys(table: Table, field: str) -> Keys:
+    return Keys.of(table.values(field, "key").column)
 
 
 def load_keys(source: FilterKeys) -> KeySet:

@@ -98,3 +98,31 @@ def test_a_message_too_big_for_its_target_is_counted_and_blocks_nothing(real_kaf
     node.wait_until_read(100)
     assert set(numbers(real_kafka.read(target))) == set(range(100)) - {50}
     wait_until(lambda: node.metrics().value("synopsis_worker_undeliverable_total") == 1)
+
+
+def test_a_message_of_many_events_is_forwarded_once_and_a_bad_line_alone(real_kafka, pipeline):
+    source, large, tagged, dead = (real_kafka.create_topic(1) for _ in range(4))
+    routes = {
+        "large": {"to": large, "where": "n * 2 > 10", "key": ["$topic", "$partition", "n"]},
+        "tagged": {"to": tagged, "where": {"tags[*]": "x"}},
+    }
+    values = [
+        b'{"n": 1}\n{"n": 6}\n{"n": 7}',
+        b'{"n": 2, "tags": ["x", "x"]}\n{broken\n{"n": "many"}',
+        b"\n",
+        None,
+    ]
+    real_kafka.produce(source, values)
+    stream = {"topic": source, "each": "$lines", "routes": routes, "dead_letter": dead}
+    node = pipeline.configure(stream | {"synopses": {"lines": {"kind": "count"}}}).run()
+    node.wait_until_read(len(values))
+
+    def arrived(topic):
+        return sorted((source_of(m)[2], m.key(), m.value()) for m in real_kafka.read(topic))
+
+    assert arrived(large) == [(0, f"{source},0,6".encode(), values[0])]
+    assert arrived(tagged) == [(1, None, values[1])]
+    assert arrived(dead) == [(1, None, b"{broken"), (3, None, None)]
+    report = pipeline.query()
+    assert (report["read"], report["answers"][0]["value"]) == (4, 5)
+    assert 'route "large" left it out: "n * 2 > 10" failed with wrong_type' in node.log

@@ -32,13 +32,10 @@ _RESULTS = {
 
 
 def build_program(text: str, wanted: Reading | None) -> Program:
-    try:
-        tree = parse(text)
-        check_pure(tree)
-        is_path = path_of(tree, frozenset()) is not None
-        inputs = Inputs(tree, wanted)
-    except RecursionError:
-        raise ValueError("it is nested too deeply; give parts of it names of their own") from None
+    tree = parse(text)
+    check_pure(tree)
+    is_path = path_of(tree, frozenset()) is not None
+    inputs = Inputs(tree, wanted)
     columns = tuple((_spelled(path), reading) for path, reading in inputs.columns)
     try:
         sql_type = inputs.type_of(tree)

@@ -21,6 +21,8 @@ _TOKEN = re.compile(
 )
 # Starts a subscript that is a piece of a path, to be taken as it is written.
 _VERBATIM = "\uffff"
+_MAX_DEPTH = 64  # DuckDB reads back no tree that is much deeper
+_TOO_DEEP = "it is nested too deeply; give parts of it names of their own"
 
 
 def tidy(text: str) -> str:
@@ -35,7 +37,10 @@ def tidy(text: str) -> str:
 def parse(text: str) -> Node:
     """Raises ValueError unless the text is one expression."""
     sql = _TOKEN.sub(_as_sql, text)
-    document = _document(f"SELECT {sql}")
+    try:
+        document = _document(f"SELECT {sql}")
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
     if document["error"]:
         problem = document["error_message"].splitlines()[0].replace(_VERBATIM, "")
         raise ValueError(
@@ -46,6 +51,11 @@ def parse(text: str) -> Node:
     bare = select | {"select_list": []} == _empty_select()["statements"][0]["node"]
     if others or not bare or len(expressions) != 1 or expressions[0]["alias"]:
         raise ValueError("expected one expression, such as bytes * 8")
+    level = expressions
+    for _ in range(_MAX_DEPTH):
+        level = [child for node in level for child in children(node)]
+    if level:
+        raise ValueError(_TOO_DEEP)
     return expressions[0]
 
 
