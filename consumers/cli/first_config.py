@@ -3,23 +3,29 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import PurePath
 
 from consumers.config.decoding import Decoding
-from consumers.decode.survey import Field, Survey, words
+from consumers.decode.roles import Field, words
+from consumers.decode.survey import Survey
 from consumers.secrets import is_secret
 
 _PLAIN = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z_][\w.-]*", re.ASCII)
 _MAX_OF_A_ROLE = 4
+_HISTORY = ", history: 30d"
+_DDSKETCH_BUCKET = 0.02  # its width by default, as a share of the values in it
 _SYNOPSES = {
     "identifier": [
         ("distinct_{}", "distinct", "how many different values"),
         ("top_{}", "frequent", "the commonest values"),
     ],
+    "personal": [("distinct_{}", "distinct", "how many different values")],
     "category": [("top_{}", "frequent", "the commonest values")],
     "number": [("{}_quantiles", "quantiles", "median, p90 and p99")],
 }
 _STREAM_KEYS = {
+    "each": "a message holds many events",
     "pattern": "its named groups are the fields",
     "columns": "rename these, and the fields below",
     "delimiter": "between columns",
@@ -65,7 +71,7 @@ def first_config(source: str, found: Survey, settings: dict[str, str]) -> str:
         *(f"      {line}" for line in _synopses(found, timed=bool(kafka or found.decoding.time))),
         "",
         "# The fields in the sample:",
-        *(f"#   {_summary(field, found.accepted)}" for field in found.fields),
+        *(f"#   {_summary(field, found.events)}" for field in found.fields),
     ]
     return "\n".join(lines) + "\n"
 
@@ -93,25 +99,44 @@ def _stream_keys(decoding: Decoding, settings: dict[str, str]) -> Iterator[str]:
         if value := getattr(decoding, key):
             text = scalar(value) if isinstance(value, str) else f"[{', '.join(map(scalar, value))}]"
             yield f"{key}: {text}  # {comment}"
+    if decoding.header is False:
+        yield "header: false  # a file's first row is an event too"
     if not decoding.time:
         yield "# time: FIELD  # without it, events are dated by Kafka"
 
 
 def _synopses(found: Survey, timed: bool) -> Iterator[str]:
-    windows = ", windows: [5m, 1h, all]" if timed else ""
     yield "# Each also takes `by: [FIELD]`, `where: {FIELD: VALUE}` and `windows: [5m, 1h, all]`."
-    yield f"events: {{kind: count{windows}}}"
+    if timed:
+        yield "# With `history`, it answers for any range:  synopses query CONFIG --from -7d"
+    yield f"events: {{kind: count{f', windows: [5m, 1h, all]{_HISTORY}' if timed else ''}}}"
     taken = {"events"}
+    lacks_history = {"distinct", "quantiles"} if timed else set()  # it costs memory: one of each
     for role, synopses in _SYNOPSES.items():
         fields = [field for field in found.fields if field.role == role and field.distinct > 1]
+        if role == "personal" and fields:
+            yield "# No `frequent` over personal data: its items would be labels on an open page."
         for field in sorted(fields, key=lambda field: -field.present)[:_MAX_OF_A_ROLE]:
             for template, kind, comment in synopses:
                 name = template.format(words(field.path)[:60] or "field")
                 name = f"{name}_{len(taken)}" if name in taken else name
                 taken.add(name)
-                yield f"{scalar(name)}: {{kind: {kind}, field: {scalar(field.path)}}}  # {comment}"
+                keys = f"kind: {kind}, field: {scalar(field.path)}"
+                if _is_narrow(field.quantiles):
+                    keys, comment = (
+                        f"{keys}, algorithm: kll",
+                        f"{comment}, which lie close together",
+                    )
+                keys += _HISTORY * (kind in lacks_history)
+                lacks_history.discard(kind)
+                yield f"{scalar(name)}: {{{keys}}}  # {comment}"
 
 
-def _summary(field: Field, messages: int) -> str:
-    share = f"in {field.present / max(messages, 1):.0%} of messages"
+def _is_narrow(quantiles: tuple[float, ...]) -> bool:
+    """Whether ddsketch could give one value for two quantiles that differ."""
+    return any(0 < high - low < _DDSKETCH_BUCKET * abs(high) for low, high in pairwise(quantiles))
+
+
+def _summary(field: Field, events: int) -> str:
+    share = f"in {field.present / max(events, 1):.0%} of events"
     return f"{scalar(field.path):<24} {field.role:<10} {share}, {field.distinct:,} distinct"

@@ -16,8 +16,9 @@ from consumers.cli.first_config import first_config, with_references
 from consumers.config import load
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, Messages, Table, read_file
-from consumers.decode.files.sniffing import find_sheet
-from consumers.decode.survey import ACCESS_LOG, Survey, survey
+from consumers.decode.files.opening import HEAD_BYTES, open_content
+from consumers.decode.files.sniffing import find_sheet, has_csv_name, has_header, is_csv
+from consumers.decode.survey import ACCESS_LOG, DATED_LINES, LEVELLED_LOG, SYSLOG, Survey, survey
 from consumers.errors import UserError
 from consumers.kafka.cluster import TIMEOUT, Cluster
 from consumers.kafka.replay import replay
@@ -28,7 +29,12 @@ from synopses.errors import unknown
 _MESSAGES = 5000
 _MAX_PARTITIONS = 8
 _PIPED_BYTES = 32 * 2**20
-_TEXTS = (Decoding(format="text", pattern=ACCESS_LOG), Decoding(format="text"))
+_ACCESS_LOG, _SYSLOG, _LEVELLED_LOG, _DATED_LINES = (
+    Decoding(format="text", pattern=pattern)
+    for pattern in (ACCESS_LOG, SYSLOG, LEVELLED_LOG, DATED_LINES)
+)
+_LOGS = (_ACCESS_LOG, _LEVELLED_LOG, _SYSLOG, Decoding(format="logfmt"))
+_LINES = (_DATED_LINES, Decoding(format="text"))
 
 
 def run(
@@ -88,8 +94,21 @@ def _survey_file(source: str, encoding: str | None, folder: Path) -> Survey:
                 return table
         raise UserError(f"{'standard input' if source == '-' else source} holds no events")
 
-    access_log, lines = (replace(each, encoding=encoding) for each in _TEXTS)
-    return survey(sample, [access_log, Decoding(encoding=encoding), lines])
+    return survey(sample, [replace(each, encoding=encoding) for each in _ways(path, encoding)])
+
+
+def _ways(path: str, encoding: str | None) -> list[Decoding]:
+    """To read a file, the likeliest first. The default tells JSON, CSV and binary files apart."""
+    with open_content(path, lambda size: None) as content:
+        name, is_binary = content.name, content.head.startswith((b"PAR1", b"Obj\x01"))
+        head = (
+            "" if is_binary else next(content.text(encoding))[:HEAD_BYTES].decode(errors="replace")
+        )
+    if not is_csv(name, head, Decoding(), []) or has_header(name, head):
+        return [_ACCESS_LOG, Decoding(), *_LOGS, *_LINES]
+    # One comma in each line may as well be part of a sentence, or of a time.
+    tables = [replace(each, header=False) for each in _as_csv(head)]
+    return [*_LOGS, *(each for each in tables if each.columns[2:] or has_csv_name(name)), *_LINES]
 
 
 def _spool(path: Path) -> str:
@@ -113,17 +132,17 @@ def _survey_topic(topic: str, kafka: dict[str, str], registry: str | None, folde
         ]
     # A frame holds zero bytes, and text does not.
     if 2 * sum(b"\0" in value for value in values) <= len(values):
-        candidates += [_TEXTS[0], *_as_csv(values), _TEXTS[1]]
+        candidates += [*_LOGS, *_as_csv(b"\n".join(values).decode(errors="replace")), *_LINES]
     found = survey(lambda decoder: decoder.decode(messages), candidates)
-    if not found.accepted:
+    if not found.events:
         way_out = "check --schema-registry" if registry else "binary formats need --schema-registry"
         raise UserError(f'no message of "{topic}" could be read; {way_out}')
     return found
 
 
-def _as_csv(values: list[bytes]) -> list[Decoding]:
-    """Messages have no header row, so their columns are numbered."""
-    layout = find_sheet(b"\n".join(values).decode(errors="replace"), Decoding(), []).layout
+def _as_csv(rows: str) -> list[Decoding]:
+    """Without a header row, the columns are numbered."""
+    layout = find_sheet(rows, Decoding(), []).layout
     columns = tuple(f"column{n + 1}" for n in range(len(layout.columns)))
     return (
         [Decoding(format="csv", columns=columns, delimiter=layout.delimiter)] if columns[1:] else []
