@@ -8,6 +8,7 @@ import msgspec
 from consumers.answers.answerer import Answerer
 from consumers.answers.request import Options
 from consumers.answers.snapshot import Snapshot
+from consumers.cli.scan import scan
 from consumers.config import load
 from consumers.config.questions import select
 from consumers.decode import Decoder, Messages
@@ -19,7 +20,9 @@ NOW = 1_700_000_000_000
 
 def configure(folder, synopses, **stream):
     path = folder / "config.yaml"
-    path.write_text(json.dumps({"streams": [{"topic": "t", "synopses": synopses, **stream}]}))
+    path.write_text(
+        json.dumps({"streams": [{"topic": ["t", "file"], "synopses": synopses, **stream}]})
+    )
     return load(path)
 
 
@@ -43,6 +46,15 @@ def checkpoint_of(config, events, number=0, cuts=(), reload=False, now=NOW, stor
     return state.checkpoint()
 
 
+def scanned(config, events, partitions, batch_size):
+    """The snapshot after `synopses scan`, which hands over to histories in memory."""
+    [stream], values = config.streams, [json.dumps(each).encode() for each in events]
+    decoder = Decoder(stream.keys, stream.paths, stream.timed)
+    starts = range(0, len(values), batch_size)
+    tables = (decoder.decode(Messages.of(values[at : at + batch_size], at)) for at in starts)
+    return scan(stream, tables, partitions, "events")[0]
+
+
 def snapshot_of(checkpoints, **more):
     """Of a stream that has ended, unless `more` says otherwise."""
     by_partition = {Partition("t", number): each for number, each in enumerate(checkpoints)}
@@ -53,11 +65,12 @@ def report_of(config, *checkpoints, at=NOW, asked=(), **options):
     return report_from(config, snapshot_of(checkpoints), at, ask=asked, **options)
 
 
-def report_from(config, snapshot, at=NOW, **options):
+def report_from(config, snapshot, now=NOW, **options):
     """`options` are as people type them."""
     options = Options(**options)
     selection = select(config.synopses, options.synopsis, options.ask)
-    report = Answerer(config, snapshot, at).report(selection, options.request(config.timezone, at))
+    answerer = Answerer(config, snapshot, options.moment(config.timezone, now))
+    report = answerer.report(selection, options.request(config.timezone, now))
     return msgspec.json.decode(report.to_json())
 
 
