@@ -16,7 +16,7 @@ from consumers.answers.report import Groups, Report, Skipped, iso
 from consumers.answers.request import Range, Request
 from consumers.answers.section import Rendered, Section
 from consumers.answers.snapshot import Snapshot
-from consumers.answers.spans import Cover, cover
+from consumers.answers.spans import Cover, cover, inside
 from consumers.answers.track_view import TrackView
 from consumers.config import Config, SynopsisConfig, TrackConfig
 from consumers.config.model import Question
@@ -106,16 +106,22 @@ class Answerer:
         return replace(section, earlier=tuple(found)) if found else section
 
     def _exactly(self, like: Section, start: int, end: int) -> Section:
-        """The same question of another span. No bound holds if steps do not fit it."""
+        """The same question of another span. Where steps do not fit it, those inside it answer."""
+        blank = replace(like, merged=Pane.of(like.synopsis))
         try:
-            _, [found] = plan(self.past(like.synopsis), start, end)
-            if (found.start, found.end) == (start, end):
-                return self.span(found, like.choice)
-            why = f"no kept steps run from {iso(start)} to {iso(end)}"
+            view, [found] = plan(self.past(like.synopsis), start, end)
         except UnanswerableError as error:
-            why = f"{iso(start)} to {iso(end)}: {error}"
-        blank = Pane.of(like.synopsis)
-        return replace(like, merged=blank, shortfall=Shortfall(f"incomplete: {why}"))
+            why = f"incomplete: {iso(start)} to {iso(end)}: {error}"
+            return replace(blank, shortfall=Shortfall(why))
+        outer = self.span(found, like.choice)
+        if outer.span == (start, end):
+            return outer
+        within = inside(view.track, view.oldest, start, end)
+        inner = self.span(within, like.choice) if within else blank
+        absent = int(outer.merged.table.events.sum() - inner.merged.table.events.sum())
+        why = f"{absent:,} events lie in steps that reach beyond {iso(start)} to {iso(end)}"
+        unsure = Shortfall(f"incomplete: {why}", absent) if absent else None
+        return replace(inner, shortfall=together([outer.shortfall, unsure]))
 
     def sections(
         self, synopsis: SynopsisConfig, request: Request

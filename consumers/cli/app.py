@@ -234,11 +234,20 @@ def scan(
 
 
 @app.command()
-def check(config: ConfigFile, json: Json = False) -> None:
-    """Validate a config; print guarantees and worst-case memory."""
+def check(
+    config: ConfigFile,
+    sample: Annotated[
+        str | None, Option(metavar="FILE", help="Expect events like these in each partition.")
+    ] = None,
+    live: Annotated[bool, Option("--live", help="Expect more of what is stored now.")] = False,
+    partitions: Annotated[int | None, Option(min=1, help="Size for so many partitions.")] = None,
+    workers: Annotated[int, Option(min=1, help="Size for so many workers.")] = 1,
+    json: Json = False,
+) -> None:
+    """Validate a config; print its guarantees and how much memory it takes."""
     from consumers.cli import check
 
-    check.run(_load(config), json)
+    check.run(_load(config), check.Plan(sample, live, partitions, workers), json)
 
 
 @app.command()

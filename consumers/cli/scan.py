@@ -25,8 +25,8 @@ _TOPIC = "file"
 
 
 def run(config: Config, file: str, partitions: int, options: Options, output: Output) -> None:
-    stream = replace(config.streams[0], topics=(_TOPIC,), pattern=None, routes=())
-    config = replace(config, streams=(stream,))
+    config = as_file(config, config.streams[0])
+    [stream] = config.streams
     selection = select(config.synopses, options.synopsis, options.ask)
     options.request(config.timezone, clock.now())  # a mistake shows before the file is read
     if stream.timed and not stream.keys.time:
@@ -38,6 +38,11 @@ def run(config: Config, file: str, partitions: int, options: Options, output: Ou
         snapshot, newest = scan(stream, read_file(file, decoder, progress), partitions, file)
     answerer = Answerer(config, snapshot, options.moment(config.timezone, newest))
     print_report(answerer.report(selection, options.request(config.timezone, newest)), output)
+
+
+def as_file(config: Config, stream: StreamConfig) -> Config:
+    """With that stream alone, reading the partitions that `scan` makes."""
+    return replace(config, streams=(replace(stream, topics=(_TOPIC,), pattern=None, routes=()),))
 
 
 def scan(

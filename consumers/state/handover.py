@@ -14,7 +14,7 @@ from consumers import clock
 from consumers.config import TrackConfig
 from consumers.state.checkpoint import Head, Mark, Position, Segment, TrackHead
 
-_MANY_PANES = 16  # as in a backfill
+MANY_PANES = 16  # as in a backfill
 
 
 def is_due(
@@ -23,8 +23,8 @@ def is_due(
     """Whether a step has closed. Without any event the mark moves too, ahead of retention."""
     if track.sealed or track.failure or track.awaits_first:
         return False
-    if only_large or len(keys) > _MANY_PANES:
-        return len(keys) > _MANY_PANES
+    if only_large or len(keys) > MANY_PANES:
+        return len(keys) > MANY_PANES
     if keys:
         return any(config.span(key)[1] <= now for key in keys)
     return track.next_offset != (track.after.offset if track.after else track.first_offset)

@@ -122,3 +122,18 @@ def test_blank_lines_change_no_sample(synopses, files):
     plain = synopses("scan", *files, "--json").json()
     files[1].write_text(files[1].read_text().replace("\n", "\n\n"))
     assert synopses("scan", *files, "--json").json() == plain
+
+
+def test_check_expects_far_less_than_the_worst_case_and_adds_up_the_processes(synopses, tmp_path):
+    config, sample = tmp_path / "config.yaml", tmp_path / "sample.jsonl"
+    synopsis = {"kind": "frequent", "field": "p", "by": "c", "windows": ["5m"], "history": "7d"}
+    config.write_text(json.dumps({"streams": [{"synopses": {"hot": synopsis}}]}))
+    sample.write_text("".join(f'{{"c": {n % 20}, "p": "/{n % 601}"}}\n' for n in range(12_020)))
+    found = synopses(
+        "check", config, "--sample", sample, "--partitions", 12, "--workers", 3, "--json"
+    )
+    [hot], totals = found.json()["synopses"], found.json()["expected"]
+    assert 20 * 601 * 8 < hot["expected"]["worker"] < hot["bytes_per_partition"] / 100
+    assert totals["each_worker"] == found.json()["process_bytes"] + 4 * hot["expected"]["worker"]
+    assert totals["total"] == 3 * totals["each_worker"] + totals["redis"] + totals["server"]
+    assert "together" in synopses("check", config, "--sample", sample).out

@@ -246,6 +246,6 @@ def test_a_newer_releases_history_is_left_alone(world):
     owner = Owner(filled(world), 0)
     newer = of_version(99, HistoryHead().to_bytes())
     world.redis("hset", world.key, "head", newer)
-    with pytest.raises(UserError, match="left as it is.*format version 99"):
+    with pytest.raises(UserError, match=r"left as it is.*format version 99"):
         owner.hand_over()
     assert world.redis("hget", world.key, "head") == newer

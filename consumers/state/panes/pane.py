@@ -150,7 +150,7 @@ class Pane:
 
     def trim_losses(self) -> None:
         if self.losses:
-            self.losses.trim(listed_losses(self.max_groups), self.ids[1:])
+            self.losses.trim(_listed_losses(self.max_groups), self.ids[1:])
 
     def _note(self, slots: Integers) -> None:
         if self.changed is not None:
@@ -221,7 +221,12 @@ class Pane:
         return pane
 
 
-def listed_losses(max_groups: int) -> int:
+def most_losses(max_groups: int) -> int:
+    """The most groups that a pane's `losses` list at any time."""
+    return 2 * _listed_losses(max_groups) + max_groups + max(_LONGEST_PAUSE, max_groups)
+
+
+def _listed_losses(max_groups: int) -> int:
     """For how many groups without a slot a pane knows exactly what they have lost."""
     return max(min(4 * max_groups, _MANY_LOSSES), max_groups, _FEWEST_LOSSES)
 
