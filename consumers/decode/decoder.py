@@ -9,7 +9,7 @@ import numpy as np
 
 from consumers.config.decoding import Decoding
 from consumers.config.fields import Place, compound_name
-from consumers.config.paths import Path
+from consumers.config.paths import Path, Steps
 from consumers.config.where import parse_where
 from consumers.decode import envelope
 from consumers.decode.cells import NULL, TEXT, Cells, Format, Parsed
@@ -58,7 +58,7 @@ class Decoder:
         self.wanted = {path.steps for path in inside if path not in wrapped}
         self._envelope = envelope.Debezium(wrapped) if decoding.envelope else None
         self.wanted |= self._envelope.wanted if self._envelope else set()
-        self.format = format_for(decoding, self.wanted)
+        self.format = format_for(decoding, self.wanted, self._each())
         self._keys = KeyReader(decoding, self._steps.get("$key", ()))
 
     def pieces(self, messages: Messages) -> Iterator[Messages]:
@@ -119,6 +119,14 @@ class Decoder:
             _run_sample(Decoding(each="$lines[*]"), ["a", "b[k=v]", compound_name(["a", "$key"])])
         if self._plan.queries:
             _run_sample(Decoding(fields={"b": "hex(a)"}), ["b"])
+
+    def _each(self) -> Steps | None:
+        """The list that `each` opens first, where JSON is spared checking it twice."""
+        scope = self._plan.fields.scope
+        if not scope or self._envelope or self._plan.fields.splits_lines:
+            return None
+        first, *others = scope[0][1]
+        return None if others else first.steps
 
     def _read(
         self,

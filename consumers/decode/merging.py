@@ -12,7 +12,7 @@ from synopses.compiled import Integers
 def joined(parts: Sequence[Items], wanted: Collection[Steps]) -> Items:
     """Items in the order of their owners. Each owner's items are all in one part."""
     parts = [part for part in parts if len(part.owners)]
-    if len(parts) == 1 and (np.diff(parts[0].owners) >= 0).all():
+    if len(parts) == 1 and (parts[0].owners[1:] >= parts[0].owners[:-1]).all():
         return parts[0]
     owners = np.concatenate([np.empty(0, np.int64), *(part.owners for part in parts)])
     order = np.argsort(owners, kind="stable")

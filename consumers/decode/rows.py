@@ -27,6 +27,8 @@ class Rows:
 
     def once_a_message(self, reasons: Bytes) -> Bytes:
         """Of a message's rows that newly have a fault, only the first keeps it."""
+        if not np.count_nonzero(reasons):
+            return reasons
         rows = np.flatnonzero((reasons != self.reasons) & (reasons != Reason.NO_EVENT.value))
         once = reasons.copy()
         once[rows[np.diff(self.messages[rows], prepend=-1) == 0]] = Reason.NO_EVENT

@@ -59,7 +59,9 @@ class Table:
     @cached_property
     def firsts(self) -> Flags:
         """The first row of each message."""
-        return np.diff(self.messages, prepend=-1).astype(np.bool_)
+        firsts = np.ones(len(self), np.bool_)
+        firsts[1:] = self.messages[1:] != self.messages[:-1]
+        return firsts
 
     @property
     def records(self) -> Integers:

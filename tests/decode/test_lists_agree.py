@@ -17,8 +17,9 @@ from hypothesis import strategies as st
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, read_file
 from consumers.decode.formats.protobuf_schema import Schema
-from tests.decode.reading import seeded
+from tests.decode.reading import Rejected, seeded
 from tests.decode.reference_lists import decoded, expected, rows_of
+from tests.decode.test_json_agrees import damaged
 
 # By `each`, the fields to read.
 SHAPES = {
@@ -84,6 +85,22 @@ def test_generated_json_agrees(each):
     for field in SHAPES[each]:
         assert any(isinstance(one, str) for _, one in expected(messages, each, field)), field
     assert_agrees(decoded(messages, SHAPES[each], each=each), messages, each, SHAPES[each])
+
+
+@pytest.mark.parametrize("each", ["a", "[*]"])
+def test_a_damaged_list_rejects_its_message_or_is_read_as_the_reference_reads_it(each):
+    dice = random.Random(4)
+    whole = [one for _ in range(4000) if (one := message(dice, each))]
+    short = [b"[1,]", b"[,]", b"[,1]", b"[1 2]", b"[1}", b"[{]}", b"[[1]", b'["]', b"[ ]", b"[,,,]"]
+    short += [b"[\0abcd1]", b"[\xef\xbb\xbf1]", b"[1]]", b'["\\"]']
+    messages = [damaged(dice, one) for one in whole]
+    messages += [one if each == "[*]" else b'{"a": %b}' % one for one in short]
+
+    def without_reasons(rows):
+        return [(at, Rejected if isinstance(one, Rejected) else one) for at, one in rows]
+
+    [table] = decoded(messages, ["v"], each=each)
+    assert without_reasons(rows_of(table, "v")) == without_reasons(expected(messages, each, "v"))
 
 
 @seeded(60)

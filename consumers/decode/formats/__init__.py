@@ -19,11 +19,14 @@ from consumers.errors import UserError
 Schema = TypeVar("Schema")
 
 
-def format_for(decoding: Decoding, paths: Collection[Steps]) -> Format:
-    """Avro and Protobuf are imported only when in use, because their libraries load slowly."""
+def format_for(decoding: Decoding, paths: Collection[Steps], each: Steps | None = None) -> Format:
+    """Avro and Protobuf are imported only when in use, because their libraries load slowly.
+
+    `each` leads to a list whose every item will be parsed.
+    """
     match decoding.format:
         case "json":
-            return json_format(paths)
+            return json_format(paths, unchecked=each)
         case "text":
             return Text(decoding.patterns, paths)
         case "logfmt":

@@ -21,10 +21,10 @@ from synopses.compiled import Integers
 _FIELDS = ("schema", "fields")
 
 
-def json_format(paths: Collection[Steps]) -> Format:
+def json_format(paths: Collection[Steps], unchecked: Steps | None = None) -> Format:
     """Only a stream that reads from `payload` pays for looking at `schema`."""
     typed = [path for path in paths if path[:1] == ("payload",) and path[1:]]
-    return _ConnectJson(paths, typed) if typed else Json(paths)
+    return _ConnectJson(paths, typed) if typed else Json(paths, unchecked)
 
 
 class _ConnectJson:

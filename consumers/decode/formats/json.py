@@ -9,8 +9,9 @@ import numpy as np
 
 from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
+from consumers.decode.formats.json_brackets import OPEN_OBJECT
 from consumers.decode.formats.json_lists import may_hold_json
-from consumers.decode.formats.json_scanner import OPEN_OBJECT, Tree
+from consumers.decode.formats.json_scanner import Tree
 from consumers.decode.formats.json_tokens import unescape
 from consumers.decode.messages import Headers
 from consumers.decode.names import names_in, some_rows
@@ -19,11 +20,14 @@ from synopses.compiled import Bytes, Integers, kernel
 
 
 class Json:
-    """`log.level` is nested, or else a key with a dot in it, or lies in a string of JSON."""
+    """`log.level` is nested, or else a key with a dot in it, or lies in a string of JSON.
 
-    def __init__(self, paths: Collection[Steps]) -> None:
+    An array at `unchecked` is only measured. Its items must all be parsed later, which checks it.
+    """
+
+    def __init__(self, paths: Collection[Steps], unchecked: Steps | None = None) -> None:
         spellings = {path: [path, *_with_dots(path)] for path in paths}
-        self._tree = Tree([each for own in spellings.values() for each in own])
+        self._tree = Tree([each for own in spellings.values() for each in own], unchecked)
         nodes = {path: node for node, path in enumerate(self._tree.paths)}
         self._nodes = {path: [nodes[each] for each in own] for path, own in spellings.items()}
         self._takes_scalars = () in paths

@@ -8,6 +8,13 @@ import numpy as np
 from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, read_only
 from consumers.decode.formats.framing import GUID_FRAME, ID_FRAME
+from consumers.decode.formats.json_brackets import (
+    CLOSE_ARRAY,
+    CLOSE_OBJECT,
+    OPEN_ARRAY,
+    OPEN_OBJECT,
+    value_end,
+)
 from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string, unescape
 from consumers.decode.lexing import (
     COLON,
@@ -28,12 +35,11 @@ from synopses.compiled import Bytes, Integers, inline
 
 u64 = np.uint64
 
-OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY = b"{}[]"
-
 _ROOT = 0
 _UNWANTED = -1
-# A node's columns: where its name is and how long, the name as an index, where its subtree ends.
-_NAME, _LENGTH, _INDEX, _AFTER = range(4)
+# A node's columns: where its name is and how long, the name as an index, where its subtree ends,
+# and whether an array there is passed over unchecked.
+_NAME, _LENGTH, _INDEX, _AFTER, _UNCHECKED = range(5)
 
 # Messages mostly repeat their keys, so the nth key of one is the guess for the next.
 # A guess's columns: where the key was, its size up to the value, its parent and its node.
@@ -44,14 +50,15 @@ _GUESSES = 256
 class Tree:
     """The wanted paths and their prefixes, in depth-first order: a node's subtree follows it."""
 
-    def __init__(self, paths: Collection[Steps]) -> None:
+    def __init__(self, paths: Collection[Steps], unchecked: Steps | None = None) -> None:
         self.paths = sorted({path[:n] for path in paths for n in range(len(path) + 1)} | {()})
-        self.nodes = np.empty((len(self.paths), 4), np.int64)
+        self.nodes = np.zeros((len(self.paths), 5), np.int64)
         sizes = Counter(path[:n] for path in self.paths for n in range(len(path) + 1))
         names = b""
         for node, path in enumerate(self.paths):
             name = path[-1].encode() if path else b""
-            self.nodes[node] = len(names), len(name), index_of(name.decode()), node + sizes[path]
+            index, skipped = index_of(name.decode()), path == unchecked and sizes[path] == 1
+            self.nodes[node] = len(names), len(name), index, node + sizes[path], skipped
             names += name
         self.names = read_only(names)
 
@@ -135,7 +142,13 @@ def _walk(
             node, index = _child_at(nodes, parent, index), index + 1
 
         first = byte(data, at, end)
-        if first in (OPEN_OBJECT, OPEN_ARRAY):
+        if first == OPEN_ARRAY and node != _UNWANTED and nodes[u64(node), _UNCHECKED]:
+            after = value_end(data, at, end, True)
+            if byte(data, after - 1, end) != CLOSE_ARRAY:
+                return Reason.INVALID_JSON
+            _note(nodes, spans, tags, node, row, NESTED, at, after)
+            at = skip_space(data, after, end)
+        elif first in (OPEN_OBJECT, OPEN_ARRAY):
             if depth == MAX_DEPTH:
                 return Reason.TOO_DEEP
             _note(nodes, spans, tags, node, row, NESTED, at, at)
