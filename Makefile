@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 COMPILED := confluent-kafka,llvmlite,msgspec,numba,numpy,pyarrow,pydantic-core
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint bench accuracy chaos scale soak dashboards installs
+.PHONY: help demo test lint bench accuracy chaos scale soak dashboards installs upgrade
 
 help: ## List the targets; ARGS="..." reaches the program that a target runs
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -31,7 +31,7 @@ accuracy: $(VENV)/.dev ## Plot measured error against memory
 chaos: $(VENV)/.dev ## Compare a run under random faults with a quiet one
 	$(BIN)/python -m tests.chaos $(ARGS)
 
-scale: $(VENV)/.dev ## Measure state and the server as partitions, groups and steps grow
+scale: $(VENV)/.dev ## Measure state and the server as partitions, groups and history grow
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 soak: $(VENV)/.dev ## Watch memory while windows turn over
@@ -42,6 +42,9 @@ dashboards: $(VENV)/.dev ## Regenerate the dashboards and rules under deploy/
 
 installs: $(VENV)/.dev ## Run the Dockerfile's steps, and install from a wheel and a git URL
 	$(BIN)/pytest tests/deploy/installs.py $(ARGS)
+
+upgrade: $(VENV)/.dev ## Stop a pipeline on the release of format version 1, and go on with this one
+	$(BIN)/pytest --timeout 1800 tests/formats/upgrade.py $(ARGS)
 
 # Debian's Python without python3-venv leaves a half-made environment, with no pip in it.
 $(BIN)/pip:

@@ -4,10 +4,11 @@ Checkpoints are made by the worker's own code and saved to a real Redis, which a
 `synopses serve` reads while it is scraped. Kafka plays no part.
 """
 
-import argparse
 import json
+import os
 import statistics
-import tempfile
+import subprocess
+import sys
 import time
 import tracemalloc
 from dataclasses import dataclass, replace
@@ -17,18 +18,19 @@ import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
-from rich.console import Console
 
 from benchmarks.exact import expect
+from benchmarks.results import Result
+from benchmarks.scale.groups import redis_megabytes
 from consumers import clock
-from consumers.cli.tables import table
 from consumers.config import load
 from consumers.decode import Decoder, Messages
 from consumers.state.checkpoint import Partition
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
 from consumers.store.store import Store
-from tests.services import Pipeline, Redis
+from tests.services import Pipeline
+from tests.services.release import release_folder
 
 EVENTS_A_STEP = 20_000  # in each partition; as many again arrive between two checkpoints
 POOL = 1_000_000
@@ -58,8 +60,8 @@ SHAPES = {
     "groups": replace(USUAL, groups=200),
     "steps": replace(USUAL, windows=({"size": "120h", "step": "1h"},)),
     "size": replace(USUAL, precision=15, epsilon=0.001),
-    "wide": Shape(256, 100, ("5m", "1h", "all"), precision=14),
 }
+WIDE = Shape(256, 100, ("5m", "1h", "all"), precision=14)
 
 
 class Writer:
@@ -96,13 +98,15 @@ class Writer:
         values = self._pool[start : start + EVENTS_A_STEP]
         messages = Messages(offsets, values, timestamps=np.full(EVENTS_A_STEP, at))
         state.update(state.batch(self._decoder.decode(messages), clock.now()))
+        state.head.through = clock.now()
 
 
 def measure(shape, redis, folder):
     redis.client.flushall()
     no_kafka = SimpleNamespace(settings={})
     with Pipeline(no_kafka, redis.url, folder) as pipeline:
-        config = load(pipeline.configure({"topic": "t", "synopses": shape.synopses()}).path)
+        stream = {"topic": "t", "synopses": shape.synopses()}
+        config = load(pipeline.configure(stream, max_delay="1h").path)
         with Store(config) as store:
             writer = Writer(config, shape.groups)
             figures = {"worker_mb": _bytes_of_one(writer) * shape.partitions / 1e6}
@@ -112,8 +116,7 @@ def measure(shape, redis, folder):
                 state = writer.filled(number)
                 held.append((state, Lease(store, state.partition)))
                 held[-1][1].save(state.checkpoint())
-            sizes = (redis.client.memory_usage(key, samples=0) for key in redis.client.scan_iter())
-            figures["redis_mb"] = sum(sizes) / 1e6
+            figures["redis_mb"] = redis_megabytes(redis)
             return figures | _serve(pipeline, writer, held)
 
 
@@ -169,20 +172,17 @@ def _serve(pipeline, writer, held):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=SHAPES, default=SHAPES)
-    parser.add_argument("--json", action="store_true")
-    options = parser.parse_args()
-    with Redis() as redis, tempfile.TemporaryDirectory() as folder:
-        results = {name: measure(SHAPES[name], redis, folder) for name in options.only}
-    if options.json:
-        print(json.dumps(results, indent=2))
-        return
-    figures = next(iter(results.values()))
-    rows = [(figure, *(f"{each[figure]:,.2f}" for each in results.values())) for figure in figures]
-    Console().print(table(["", *(f">{name}" for name in results)], rows))
+def each_axis(redis, folder, size):
+    return {name: measure(shape, redis, folder) for name, shape in SHAPES.items()}, []
 
 
-if __name__ == "__main__":
-    main()
+def against_format_1(redis, folder, size):
+    """That release is measured by its own copy of this benchmark."""
+    release = release_folder()
+    command = [sys.executable, "-m", "benchmarks.scale", "--only", "wide", "--json"]
+    environment = os.environ | {"PYTHONPATH": str(release)}
+    old = json.loads(subprocess.check_output(command, cwd=release, env=environment))["wide"]
+    new = measure(WIDE, redis, folder)
+    ratio = old["all_changed_s"] / new["all_changed_s"]
+    result = Result("refresh with every partition changed", ratio, "at least", 5)
+    return {"format 1": old, "now": new}, [result]

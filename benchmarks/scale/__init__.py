@@ -1,0 +1,1 @@
+"""What state costs as partitions, groups, steps and history grow."""
