@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -50,7 +51,9 @@ class Record:
 
 
 Column: TypeAlias = Keys | Record | NDArray[Any]
-ColumnType: TypeAlias = Literal["key", "number", "weight", "integer", "point", "record", "draw"]
+ColumnType: TypeAlias = Literal[
+    "key", "number", "weight", "integer", "point", "record", "time", "draw"
+]
 
 # Sums of weights, and sums of their squares, stay finite below this.
 MAX_WEIGHT = 1e100
@@ -68,6 +71,7 @@ class Input:
     | `integer` | int64                                                                |
     | `point`   | finite float64, a row an event and a column a field                  |
     | `record`  | `Record`, whose fields may be empty                                  |
+    | `time`    | int64 epoch milliseconds; in the service, the stream's clock         |
     | `draw`    | uint64, one random word an event; no field feeds it                  |
 
     An optional input that is not given arrives as None.
@@ -77,10 +81,16 @@ class Input:
     type: ColumnType
     optional: bool = False
 
+    @property
+    def has_field(self) -> bool:
+        """Whether a config says what feeds it."""
+        return self.type not in ("time", "draw")
+
 
 KEY = Input("field", "key")
 NUMBER = Input("field", "number")
 WEIGHT = Input("weight", "weight", optional=True)
+TIME = Input("time", "time", optional=True)
 DRAW = Input("draw", "draw")
 
 
@@ -99,6 +109,8 @@ def as_column(values: Any, column_type: ColumnType) -> tuple[Column, Flags]:
         return keys, keys.present
     if column_type == "integer":
         return _integers(values)
+    if column_type == "time":
+        return _times(values)
     if column_type == "record":
         record = Record.of(values)
         return record, np.ones(len(record), np.bool_)
@@ -139,6 +151,21 @@ def _floats(values: Any, dimensions: int) -> Floats:
         expected = "a column of numbers" if dimensions == 1 else "one row of numbers an event"
         raise TypeError(f"expected {expected}, not an array of shape {numbers.shape}")
     return numbers
+
+
+def _times(values: Any) -> tuple[Integers, Flags]:
+    values = one_column(values)
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        values = pa.array(values.astype("datetime64[ms]"))
+    elif not isinstance(values, pa.Array) and str(getattr(values, "dtype", "object")) == "object":
+        given = [None if is_null(value) else value for value in values]
+        values = pa.array(given) if any(isinstance(each, date) for each in given) else given
+    if isinstance(values, pa.Array) and pa.types.is_temporal(values.type):
+        values = values.cast(pa.timestamp("ms"), safe=False).cast(pa.int64())
+    try:
+        return _integers(values)
+    except ValueError as error:
+        raise ValueError(f"times must be dates or epoch milliseconds: {error}") from None
 
 
 def _integers(values: Any) -> tuple[Integers, Flags]:

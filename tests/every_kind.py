@@ -25,7 +25,7 @@ def every_kind(**common):
             **{
                 each.name: _BY_NAME.get(each.name, _FIELDS[each.type])
                 for each in cls.inputs
-                if each.type != "draw"
+                if each.has_field
             },
             **({"ask": [{key: _QUESTIONS[key] for key in cls.question}]} if cls.question else {}),
             **_SETTINGS.get(cls.kind, {}),

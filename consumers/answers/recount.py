@@ -10,6 +10,7 @@ from consumers.state.batch import Batch
 from consumers.state.panes import Group, ids_of
 from consumers.state.panes.index import Index
 from consumers.state.portion import Portion
+from consumers.state.timeline import for_all
 from synopses import Answer
 from synopses.answer import EVENTS
 
@@ -49,7 +50,7 @@ class SectionRecount:
     def _portion(self, batch: Batch) -> Portion:
         feed = batch.feed(self.section.synopsis)
         if not self.section.span:
-            return feed.everything
+            return for_all(self.section.synopsis, self._max_future, batch)[0]
         start, end = self.section.span
         times = np.asarray(batch.table.times().column)
         inside = (start <= times) & (times < min(end, batch.now + self._max_future + 1))

@@ -29,7 +29,7 @@ def run(config: Config, file: str, partitions: int, options: Options, output: Ou
     [stream] = config.streams
     selection = select(config.synopses, options.synopsis, options.ask)
     options.request(config.timezone, clock.now())  # a mistake shows before the file is read
-    if stream.timed and not stream.keys.time:
+    if any(track.steps for track in stream.tracks) and not stream.keys.time:
         log.warning("a file has no Kafka timestamps, so time windows stay empty; set `time`")
 
     decoder = Decoder(stream.keys, stream.paths, stream.timed)

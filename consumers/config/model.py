@@ -52,6 +52,11 @@ class SynopsisConfig:
         return any(each.type == "weight" and paths for each, paths in inputs)
 
     @cached_property
+    def reads_time(self) -> bool:
+        """Whether its algorithm, and not only its windows, takes each event's time."""
+        return any(each.type == "time" for each in self.prototype.inputs)
+
+    @cached_property
     def tracks(self) -> dict[Steps | None, "TrackConfig"]:
         """Windows that move in the same steps share their state."""
         keeps: dict[Steps | None, int] = {}
@@ -79,6 +84,7 @@ class SynopsisConfig:
     def _fingerprint(self, steps: Sequence[object] | None) -> str:
         """Covers all that shapes the state. Checkpoints are found by it, so it may never change."""
         time, time_format, timezone = self.clock
+        steps = steps or (["all"] if self.reads_time else None)  # so that the clock counts
         spelled, used = self.names.spelled, [*self.paths(), *([time] if steps and time else [])]
         shape = {
             "kind": [self.prototype.kind, self.prototype.algorithm],
@@ -166,7 +172,7 @@ class StreamConfig:
 
     @cached_property
     def timed(self) -> bool:
-        return any(track.steps for track in self.tracks)
+        return any(track.steps or track.synopsis.reads_time for track in self.tracks)
 
     @cached_property
     def paths(self) -> tuple[str, ...]:

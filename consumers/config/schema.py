@@ -100,7 +100,7 @@ def _synopsis(classes: Sequence[type[Synopsis]]) -> Schema:
 def _algorithm(cls: type[Synopsis]) -> Schema:
     schema = _section(cls.Settings, descriptions.SETTINGS)
     for each in cls.inputs:
-        if each.type != "draw":
+        if each.has_field:
             field = _one_or_list(_FIELD) if each.type in ("point", "record", "key") else _FIELD
             schema["properties"][each.name] = field | {
                 "description": descriptions.INPUTS[each.type]

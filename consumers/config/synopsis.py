@@ -38,7 +38,7 @@ def build_synopsis(
         cls = synopses.find(keys.kind, keys.algorithm)
     except SettingsError as error:
         node.refuse(error)
-    inputs = [each.name for each in cls.inputs if each.type != "draw"]
+    inputs = [each.name for each in cls.inputs if each.has_field]
     settings = cls.Settings.__struct_encode_fields__
     common = [
         key
@@ -85,7 +85,7 @@ def build_synopsis(
 
 
 def _fields(node: Node, column: Input) -> tuple[str, ...]:
-    if column.type == "draw":
+    if not column.has_field:
         return ()
     given = node[column.name]
     if not given.each() and not column.optional:

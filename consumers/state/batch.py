@@ -115,6 +115,8 @@ class Feed:
         for each, paths in zip(synopsis.prototype.inputs, synopsis.fields, strict=True):
             if each.type == "draw":
                 columns.append(draws(synopsis.prototype.seed, batch.origin, table.positions))
+            elif each.type == "time":  # events that have none are the oldest, and go by arrival
+                columns.append(np.where(batch.timed, np.asarray(table.times().column), 0))
             elif each.type == "point":
                 axes = [self._read(path, table.values(path, "number")) for path in paths]
                 columns.append(np.column_stack([np.asarray(axis) for axis in axes]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from consumers.config import TrackConfig
+from consumers.config import SynopsisConfig, TrackConfig
 from consumers.config.history import Tier
 from consumers.config.steps import Steps
 from consumers.state.batch import MISSING, Batch, Feed
@@ -51,7 +51,8 @@ def place(track: TrackConfig, max_future: int, batch: Batch, oldest: Oldest) -> 
     """
     feed = batch.feed(track.synopsis)
     if not track.tiers:
-        return Placement((), {0: feed.everything} if feed.everything else {})
+        portion, counts = for_all(track.synopsis, max_future, batch)
+        return Placement((), {0: portion} if portion else {}, counts)
     schedule = batch.shared(_schedule, (track.tiers, max_future, oldest))
     portions = {key: _portion(feed, rows) for key, rows in schedule.panes.items()}
     skipped = {why: rows & feed.taken for why, rows in schedule.skipped.items()}
@@ -63,6 +64,26 @@ def place(track: TrackConfig, max_future: int, batch: Batch, oldest: Oldest) -> 
         schedule.newest,
         np.asarray(batch.table.times().column)[skipped[FUTURE]] if counts.get(FUTURE) else None,
     )
+
+
+def for_all(
+    synopsis: SynopsisConfig, max_future: int, batch: Batch
+) -> tuple[Portion, dict[str, int]]:
+    """The events of the window `all`, and how many it skips for their time, by reason.
+
+    Only a synopsis that reads the time skips any: to it, an event from a fast clock would stay the
+    newest. Where no field is named for the time, there may be none, as in a file.
+    """
+    feed = batch.feed(synopsis)
+    if not synopsis.reads_time:
+        return feed.everything, {}
+    values, kept, counts = batch.table.times(), feed.taken, {}
+    skipped = dict(values.faults) if synopsis.clock[0] else {}
+    skipped[FUTURE] = batch.timed & (np.asarray(values.column) > batch.now + max_future)
+    for why, rows in skipped.items():
+        if count := int(np.count_nonzero(rows & kept)):
+            counts[MISSING_TIME if why == MISSING else why], kept = count, kept & ~rows
+    return _portion(feed, np.flatnonzero(kept) if counts else None), counts
 
 
 def _portion(feed: Feed, rows: Integers | None) -> Portion:

@@ -26,6 +26,7 @@ def made_up_columns(prototype: Synopsis) -> list[Column]:
         "number": numbers + 1.0,
         "weight": numbers + 1.0,
         "integer": numbers,
+        "time": numbers,
         "point": np.repeat(numbers + 1.0, dimensions).reshape(_ROWS, dimensions),
         "record": Record.of({"field": numbers}),
         "draw": draws(0, 0, numbers),

@@ -2,6 +2,7 @@
 
 from synopses.counting.count import Count
 from synopses.counting.largest import Largest
+from synopses.counting.last import Last
 from synopses.counting.missing import MissingNumber
 from synopses.counting.stats import Stats
 
@@ -10,6 +11,7 @@ SYNOPSES = (
     Stats,
     MissingNumber,
     Largest,
+    Last,
 )
 
-__all__ = ["Count", "Largest", "MissingNumber", "Stats"]
+__all__ = ["Count", "Largest", "Last", "MissingNumber", "Stats"]

@@ -47,6 +47,8 @@ def _column(wanted: Input, size: int, dimensions: int, random: np.random.Generat
             return random.lognormal(3, 2, size).round(2) * random.choice([-1, 0, 1, 1, 1], size)
         case "weight":
             return random.integers(0, 100, size) / random.choice([1, 10])
+        case "time":  # out of order, and often tied
+            return 1_700_000_000_000 + np.arange(size) // 3 + random.integers(0, 9, size)
         case "integer":
             return random.permutation(size + 1)[:size] + 1
         case _:

@@ -8,7 +8,7 @@ START = 1_700_000_000_000
 SPAN = 6 * 3_600_000  # of event time, in milliseconds, however many events there are
 AT = START + SPAN - 1
 
-_FIELDS = {"key": "user", "number": "amount", "weight": "size", "integer": "n"}
+_FIELDS = {"key": "user", "number": "amount", "weight": "size", "integer": "n", "record": ["user"]}
 _NAMED_FIELDS = {"key": "page", "source": "a", "target": "b", "fields": ["amount", "size"]}
 _SETTINGS = {
     "histogram": {"buckets": [10, 100, 500]},
@@ -40,7 +40,7 @@ def stream(topic):
 def _entry(cls):
     entry = {"kind": cls.kind, "algorithm": cls.algorithm} | _SETTINGS.get(cls.kind, {})
     for each in cls.inputs:
-        if each.type != "draw":
+        if each.has_field:
             entry[each.name] = _NAMED_FIELDS.get(each.name) or _FIELDS[each.type]
     if cls.question and set(cls.question) <= _QUESTIONS.keys():
         entry["ask"] = [{key: _QUESTIONS[key] for key in cls.question}]

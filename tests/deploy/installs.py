@@ -67,7 +67,7 @@ def test_the_image_runs_the_demo_and_every_synopsis_without_compiling(image):
 
 
 def entry(cls):
-    fields = {each.name: FIELDS[each.type] for each in cls.inputs if each.type != "draw"}
+    fields = {each.name: FIELDS[each.type] for each in cls.inputs if each.has_field}
     extra = {"buckets": [10, 100]} if cls.kind == "histogram" else {}
     extra |= {"target": "previous"} if "target" in fields else {}
     extra |= {"ask": dict.fromkeys(cls.question, 0.5)} if cls.question else {}
