@@ -24,7 +24,9 @@ _DECODINGS = (
     Decoding(),
     Decoding(format="text", pattern="(?P<a>.)"),
     Decoding(format="csv", columns=("a", "b")),
-    Decoding(format="avro", schema_registry="http://localhost"),  # a warm-up asks it nothing
+    Decoding(fields={"a": "a + 1"}),
+    # A warm-up asks the registry nothing.
+    Decoding(format="avro", schema_registry="http://localhost", each="b"),
     Decoding(format="protobuf", schema_registry="http://localhost"),
 )
 _FILES = {"a.jsonl": '{"a": 1}\n', "a.json": '[{"a": 1}]', "a.csv": "a,b\n1,2\n"}

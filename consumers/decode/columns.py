@@ -74,7 +74,11 @@ class Columns:
 
     def converted(self, field: Field, type: ValueType) -> Converted:
         if (field, type) not in self._converted:
-            if isinstance(field, Expression) and self._is_own(field):
+            if self._outer and not self._is_own(field):
+                outer, owners = self._outer
+                column, reasons = outer.converted(field, type)
+                column, reasons = column[owners], reasons[owners]
+            elif isinstance(field, Expression):
                 column, reasons = self.derived(field).converted(type)
             else:
                 column, reasons = CONVERSIONS[type](self.cells(field))
@@ -105,11 +109,15 @@ class Columns:
         return failures
 
     def derived(self, field: Expression) -> Derived:
-        if field not in self._derived:
+        if field in self._derived:
+            return self._derived[field]
+        if self._outer and not any(map(self._is_own, field.inputs)):
+            derived = self._outer[0].derived(field)[self._outer[1]]
+        else:
             readings = (reading for _, reading in field.program.inputs)
             inputs = [read_input(self, *each) for each in zip(field.inputs, readings, strict=True)]
-            self._derived[field] = self.plan.queries[field].evaluate(inputs, len(self))
-        return self._derived[field]
+            derived = self.plan.queries[field].evaluate(inputs, len(self))
+        return self._derived.setdefault(field, derived)
 
     def names(self) -> list[tuple[str, ...]]:
         """Of the fields of the items."""

@@ -115,7 +115,7 @@ class Decoder:
         for decoding in filter(None, (self.decoding, self.decoding.of_keys)):
             load_walker(decoding, self._plan.fans_out)
         _run_sample(Decoding(time="a"), ["a", "a.b", "$key"])
-        if self._plan.fans_out or self._plan.queries:
+        if self._plan.fans_out or self._plan.joins_keys or self._plan.queries:
             _run_sample(Decoding(each="$lines[*]"), ["a", "b[k=v]", compound_name(["a", "$key"])])
         if self._plan.queries:
             _run_sample(Decoding(fields={"b": "hex(a)"}), ["b"])

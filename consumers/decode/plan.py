@@ -18,6 +18,7 @@ class Plan:
         self.decoding = decoding
         self.fields = Fields(decoding.each, decoding.fields)
         self.wanted: dict[Place, set[Steps]] = defaultdict(set)
+        self.joins_keys = False
         self.queries: dict[Expression, Query] = {}
         for origin, hops in self.fields.scope[-1:]:
             self._add_hops(Address(origin, hops))
@@ -41,6 +42,7 @@ class Plan:
             if isinstance(field.origin, Expression):
                 self._add(field.origin)
         elif isinstance(field, Compound):
+            self.joins_keys = True
             for part in field.parts:
                 self._add(part)
         elif field not in self.queries:

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -169,3 +170,16 @@ def test_a_config_without_an_expression_does_not_load_duckdb(tmp_path):
         "sys.exit('duckdb' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, config], check=True)
+
+
+def test_text_from_outside_the_items_is_not_copied_for_all_of_them_at_once():
+    message = json.dumps({"text": "x" * 100_000, "a": list(range(2000))})
+    fields = {"alone": "strlen($root.text)", "mixed": "strlen($root.text) + $value"}
+    tracemalloc.start()
+    try:
+        table = decode([message], fields, fields=fields, each="a")
+        assert column(table, "alone", "integer") == [100_000] * 2000
+        assert column(table, "mixed", "integer") == list(range(100_000, 102_000))
+        assert tracemalloc.get_traced_memory()[1] < 100_000 * 2000 / 2
+    finally:
+        tracemalloc.stop()

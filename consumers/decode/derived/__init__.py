@@ -1,8 +1,8 @@
 """Fields that are worked out from others: SQL expressions, and compound keys."""
 
 from consumers.decode.derived.compound import join_keys
-from consumers.decode.derived.inputs import Source, read_input
+from consumers.decode.derived.inputs import read_input
 from consumers.decode.derived.query import Query
 from consumers.decode.derived.results import Derived
 
-__all__ = ["Derived", "Query", "Source", "join_keys", "read_input"]
+__all__ = ["Derived", "Query", "join_keys", "read_input"]

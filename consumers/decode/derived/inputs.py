@@ -1,5 +1,6 @@
 """A field as the Arrow column that an expression reads."""
 
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,16 +28,40 @@ class Source(Protocol):
     def failures(self, field: Field) -> Bytes | None: ...
 
 
-def read_input(source: Source, field: Field, reading: Reading) -> tuple[Any, Bytes]:
-    """The column, which is null where the field is missing or unusable, and why it is unusable."""
-    column, reasons = _read(source, field, reading)
-    if not np.count_nonzero(reasons):
-        return column, reasons
-    valid = pa.py_buffer(np.packbits(reasons == 0, bitorder="little"))
-    column = pa.Array.from_buffers(column.type, len(column), [valid, *column.buffers()[1:]])
-    reasons = reasons * (reasons != Reason.MISSING.value)
-    failures = source.failures(field)
-    return column, reasons if failures is None else np.where(failures, failures, reasons)
+@dataclass(frozen=True)
+class Input:
+    """Text stays in its buffer until it is asked for, because many rows may share one span."""
+
+    values: Any  # Keys, or an Arrow array
+    is_binary: bool
+    usable: Flags
+    faults: Bytes  # why a row that is not just missing is unusable
+
+    def sizes(self) -> Integers | int:
+        return self.values.lengths if isinstance(self.values, Keys) else 0
+
+    def column(self, rows: slice) -> Any:
+        """Null where the field is missing or unusable."""
+        if not isinstance(self.values, Keys):
+            column = self.values[rows]
+        elif self.is_binary:
+            data, edges = _unescape(self.values.data, self.values.spans[rows])
+            column = Keys.between(data, edges).to_arrow().view(pa.large_binary())
+        else:
+            column = Keys(self.values.data, self.values.spans[rows]).to_arrow()
+        if self.usable[rows].all():
+            return column
+        import pyarrow.compute as pc
+
+        return pc.if_else(self.usable[rows], column, None)
+
+
+def read_input(source: Source, field: Field, reading: Reading) -> Input:
+    values, reasons = _read(source, field, reading)
+    faults, failures = reasons * (reasons != Reason.MISSING.value), source.failures(field)
+    if failures is not None:
+        faults = np.where(failures, failures, faults)
+    return Input(values, reading is Reading.BYTES, reasons == 0, faults)
 
 
 def _read(source: Source, field: Field, reading: Reading) -> tuple[Any, Bytes]:
@@ -55,11 +80,7 @@ def _read(source: Source, field: Field, reading: Reading) -> tuple[Any, Bytes]:
             keys, reasons = source.converted(field, "key")
             true, false = among(Keys.of(keys), _TRUE), among(Keys.of(keys), _FALSE)
             return pa.array(true), np.where(reasons, reasons, _unless(true | false))
-    text, reasons = _text(source, field, with_json=reading is Reading.JSON)
-    if reading is Reading.BYTES:
-        data, edges = _unescape(text.data, text.spans)
-        return Keys.between(data, edges).to_arrow().view(pa.large_binary()), reasons
-    return text.to_arrow(), reasons
+    return _text(source, field, with_json=reading is Reading.JSON)
 
 
 def _text(source: Source, field: Field, with_json: bool) -> tuple[Keys, Bytes]:

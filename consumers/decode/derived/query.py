@@ -1,6 +1,7 @@
 """Evaluates one expression on whole columns, in DuckDB."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pyarrow as pa
 
 from consumers.config.sql import Program
 from consumers.config.sql.program import TABLE, guard_column, input_column
+from consumers.decode.derived.inputs import Input
 from consumers.decode.derived.results import Derived
 from consumers.decode.reasons import Reason
-from synopses.compiled import Bytes, Integers
+from synopses.compiled import Integers
 
+_MOST_BYTES = 16 * 2**20  # of text in one query
 _GUARDS = ("true", "unusable")
 
 
@@ -23,17 +26,25 @@ class Query:
         self._plain = _Statement(program.query, timezone)
         self._guarded = _Statement(program.guarded, timezone)
 
-    def evaluate(self, inputs: Sequence[tuple[Any, Bytes]], size: int) -> Derived:
-        """`inputs` are as `read_input` gives them."""
-        columns = {input_column(number): column for number, (column, _) in enumerate(inputs)}
+    def evaluate(self, inputs: Sequence[Input], size: int) -> Derived:
+        sizes = sum((each.sizes() for each in inputs), np.zeros(size, np.int64))
+        if np.sum(sizes) <= _MOST_BYTES:
+            return self._evaluate(inputs, slice(0, size))
+        cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _MOST_BYTES)) + 1
+        edges = pairwise([0, *cuts.tolist(), size])
+        return Derived.join([self._evaluate(inputs, slice(start, end)) for start, end in edges])
+
+    def _evaluate(self, inputs: Sequence[Input], part: slice) -> Derived:
+        size, all_faults = part.stop - part.start, [each.faults[part] for each in inputs]
+        columns = {input_column(number): each.column(part) for number, each in enumerate(inputs)}
         distinct, index = _distinct(columns, size)
         results, causes = self._plain.run(distinct), None
-        if any(np.count_nonzero(faults) for _, faults in inputs):
+        if any(map(np.count_nonzero, all_faults)):
             causes = np.zeros(size, np.uint8)
-            for _, faults in reversed(inputs):
+            for faults in reversed(all_faults):
                 causes = np.where(faults, faults, causes)
             rows = np.flatnonzero(causes)
-            for number, (_, faults) in enumerate(inputs):
+            for number, faults in enumerate(all_faults):
                 columns[guard_column(number)] = pa.array(_GUARDS).take(np.sign(faults))
             index = np.arange(size) if index is None else index
             index[rows] = len(results) + np.arange(len(rows))

@@ -1,7 +1,9 @@
 """What an expression gave, as cells, keys and numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,17 @@ class Derived:
     index: Integers | None
     failures: Bytes
 
+    @classmethod
+    def join(cls, parts: Sequence["Derived"]) -> "Derived":
+        starts = accumulate((len(part.values) for part in parts), initial=0)
+        indexes = [start + part._rows() for start, part in zip(starts, parts, strict=False)]
+        values = pa.concat_arrays([part.values for part in parts])
+        failures = np.concatenate([part.failures for part in parts])
+        return cls(values, parts[0].result, np.concatenate(indexes), failures)
+
+    def __getitem__(self, rows: Integers) -> "Derived":
+        return Derived(self.values, self.result, self._rows()[rows], self.failures[rows])
+
     def cells(self) -> Cells:
         return self._cells if self.index is None else self._cells[self.index]
 
@@ -48,6 +61,9 @@ class Derived:
             reasons[rounded] = Reason.OUT_OF_RANGE
             return self._spread((values, reasons))
         return self._spread(CONVERSIONS[type](cells))
+
+    def _rows(self) -> Integers:
+        return np.arange(len(self.values)) if self.index is None else self.index
 
     @cached_property
     def _cells(self) -> Cells:
