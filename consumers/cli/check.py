@@ -23,6 +23,7 @@ from consumers.store.reader import Reader
 from consumers.store.store import Store
 
 PROCESS_BYTES = 400_000_000  # a worker or server without state: libraries, fetch queue, batches
+DUCKDB_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,13 @@ def run(config: Config, plan: Plan, as_json: bool) -> None:
     totals = _totals(config, counts, sizes, plan.workers) if sizes else None
     if as_json:
         document = {"synopses": estimates, "bytes_per_partition": worst}
-        print_json(document | {"process_bytes": PROCESS_BYTES, "expected": totals})
+        print_json(document | {"process_bytes": _process_bytes(config), "expected": totals})
     else:
-        _print(estimates, worst, totals)
+        _print(estimates, worst, totals, _process_bytes(config))
+
+
+def _process_bytes(config: Config) -> int:
+    return PROCESS_BYTES + DUCKDB_BYTES * any(stream.names.has_sql for stream in config.streams)
 
 
 def _measure(config: Config, plan: Plan) -> tuple[dict[str, int], dict[str, Sizes]]:
@@ -134,8 +139,8 @@ def _totals(
     state = sum(each.worker * -(-counts[name] // workers) for name, each in sizes.items())
     total = sum(sizes.values(), Sizes())
     histories = sum(each.redis for name, each in sizes.items() if config.synopses[name].tiers)
-    worker = PROCESS_BYTES + state
-    server = PROCESS_BYTES + total.server + min(histories, CACHED_BYTES)
+    worker = _process_bytes(config) + state
+    server = _process_bytes(config) + total.server + min(histories, CACHED_BYTES)
     partitions = sum(
         max((counts.get(each.name, 0) for each in stream.synopses), default=0)
         for stream in config.streams
@@ -144,7 +149,7 @@ def _totals(
     return Totals(partitions, workers, worker, total.redis, server, everything)
 
 
-def _print(estimates: list[Estimate], worst: int, totals: Totals | None) -> None:
+def _print(estimates: list[Estimate], worst: int, totals: Totals | None, process: int) -> None:
     rows = [
         (
             *(each.name, f"{each.kind} ({each.algorithm})", each.guarantee),
@@ -160,7 +165,7 @@ def _print(estimates: list[Estimate], worst: int, totals: Totals | None) -> None
     output.print(table([*headings, ">expected", ">in Redis"], rows))
     output.print(
         f"\nThe config is valid. With every group and step full, and {KEY_BYTES}-byte keys, a "
-        f"worker needs {size(PROCESS_BYTES)} and {size(worst)} more for each of its partitions."
+        f"worker needs {size(process)} and {size(worst)} more for each of its partitions."
     )
     if not totals:
         output.print("Most need far less. For the size to expect, add --sample FILE or --live.")

@@ -86,6 +86,10 @@ class Fields:
         self._defining: str | None = None
         self._found: dict[str, Field] = {}
 
+    @property
+    def has_sql(self) -> bool:
+        return bool(self._texts) or any(name.startswith(_CONDITION) for name in self._found)
+
     def define(self, name: str) -> Field:
         """A derived field. Inside its own expression, its name is still the message's field."""
         if name not in self._derived:

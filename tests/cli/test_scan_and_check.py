@@ -137,3 +137,13 @@ def test_check_expects_far_less_than_the_worst_case_and_adds_up_the_processes(sy
     assert totals["each_worker"] == found.json()["process_bytes"] + 4 * hot["expected"]["worker"]
     assert totals["total"] == 3 * totals["each_worker"] + totals["redis"] + totals["server"]
     assert "together" in synopses("check", config, "--sample", sample).out
+
+
+def test_check_allows_for_duckdb_only_where_there_is_an_expression(synopses, tmp_path):
+    def process_bytes(where):
+        (config := tmp_path / "where.yaml").write_text(
+            f"streams: [{{synopses: {{n: {{kind: count, where: {where}}}}}}}]"
+        )
+        return synopses("check", config, "--json").json()["process_bytes"]
+
+    assert process_bytes("a > 1") > process_bytes("{a: {gt: 1}}")
