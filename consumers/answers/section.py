@@ -98,7 +98,7 @@ class Section:
             labelled = replace(answer, labels={**answer.labels, "with": name})
             yield self._despite(labelled, self.shortfall_of(lost + other_lost), lambda: state)
 
-    def _count_set(self, text: str, problems: list[str]) -> Answer | None:
+    def count_set(self, text: str, problems: list[str]) -> Answer | None:
         """None for a question about an earlier span, of a window that has no span."""
         expression, sections = parse_set(text), dict[str | None, Section](self.earlier)
         sections[None] = self
@@ -155,7 +155,7 @@ class Section:
                 note = shortfall.note if shortfall else None
                 result.items.append(Items(**self._scope, labels=labels, values=values, note=note))
         for text in dict.fromkeys(each["set"] for each in questions if each.keys() == SET):
-            if answer := self._count_set(text, result.problems):
+            if answer := self.count_set(text, result.problems):
                 result.rows.append(Row(**self.row({}, answer)))
         return result
 

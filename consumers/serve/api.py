@@ -2,7 +2,7 @@
 
 import hmac
 import json
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from consumers.answers.csv import to_csv
 from consumers.answers.report import Report
-from consumers.config import SynopsisConfig
+from consumers.config import Config, SynopsisConfig
 from consumers.config.questions import COMPARISON, SET, check_question
 from consumers.serve.parameters import Parameters, ignored
 from consumers.serve.server import Server
@@ -79,9 +79,7 @@ def _response(body: type, description: str) -> dict[str, Any]:
     return {"description": description, "content": {_JSON: {"schema": schema}}}
 
 
-def api_routes(server: Server) -> APIRouter:
-    config = server.config
-    synopses = list(map(_describe, config.synopses.values()))
+def token_guard(config: Config) -> Callable[..., Awaitable[None]]:
     bearer = HTTPBearer(auto_error=False, description="Needed only if `api_token` is set.")
 
     async def authorize(
@@ -92,9 +90,15 @@ def api_routes(server: Server) -> APIRouter:
             problem = "send the config's api_token as `Authorization: Bearer TOKEN`"
             raise HTTPException(401, problem, {"WWW-Authenticate": "Bearer"})
 
+    return authorize
+
+
+def api_routes(server: Server) -> APIRouter:
+    config = server.config
+    synopses = list(map(_describe, config.synopses.values()))
     router = APIRouter(
         prefix="/api/v1",
-        dependencies=[Depends(authorize)],
+        dependencies=[Depends(token_guard(config))],
         responses={
             401: _response(Refusal, "The token is missing or wrong."),
             503: _response(Refusal, "The server has not read Redis yet, or is busy."),

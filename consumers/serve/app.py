@@ -13,6 +13,7 @@ from consumers.errors import UnavailableError, UserError
 from consumers.health import Health
 from consumers.secrets import redact
 from consumers.serve.api import api_routes, schemas
+from consumers.serve.remote_read import read_routes
 from consumers.serve.server import Server
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -85,6 +86,7 @@ def create_app(
 
     if server:
         app.include_router(api_routes(server))
+        app.include_router(read_routes(server))
         app.include_router(_page_routes())
     return app
 
