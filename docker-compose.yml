@@ -47,6 +47,20 @@ services:
     depends_on:
       redis: {condition: service_healthy}
 
+  # Writes Grafana's dashboards for the config, and ends.
+  dashboards:
+    build: .
+    cap_drop: [ALL]
+    entrypoint:
+      - sh
+      - -c
+      - >-
+        synopses dashboard /etc/synopses/synopses.yaml > /var/lib/synopses/answers.json
+        && synopses dashboard > /var/lib/synopses/pipeline.json
+    volumes:
+      - ./deploy/demo:/etc/synopses:ro
+      - dashboards:/var/lib/synopses
+
   events:
     <<: *service
     build: .
@@ -121,20 +135,25 @@ services:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_ANALYTICS_REPORTING_ENABLED: "false"
+      # Or Grafana updates its Prometheus plug-in at each start, and a failed update breaks every panel.
+      GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/answers.json
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
     volumes:
       - ./deploy/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./deploy/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+      - dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
     depends_on:
+      dashboards: {condition: service_completed_successfully}
       prometheus: {condition: service_healthy}
     healthcheck:
       <<: *patience
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
 
 volumes:
+  dashboards:
   grafana:
   kafka:
   prometheus:

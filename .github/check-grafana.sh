@@ -23,4 +23,4 @@ wait_for_data() {
 
 api 'search?type=dash-db' | jq --exit-status 'map(.title) | sort == ["Pipeline", "demo"]'
 wait_for_data 'synopsis_distinct{job="synopses-server", synopsis="visitors", window="all"}'
-wait_for_data 'synopsis_distinct{job="synopses-history", synopsis="visitors", window="1h"}'
+wait_for_data 'synopsis_distinct{job="synopses-history", synopsis="visitors_by_country", window="1h"}'

@@ -13,6 +13,7 @@ x-pipeline: &pipeline
 services:
   worker: *pipeline
   server: *pipeline
+  dashboards: *pipeline
   kafka:
     deploy: {replicas: 0}
   events:

@@ -340,6 +340,20 @@ def demo_events(
 
 
 @app.command()
+def dashboard(
+    config: Annotated[
+        Path | None, Argument(metavar="[CONFIG]", help="Left out: the health of any pipeline.")
+    ] = None,
+    history: Annotated[bool, Option(help="Read histories, through remote read.")] = True,
+) -> None:
+    """Print a Grafana dashboard of a pipeline's answers."""
+    from consumers.monitoring import dashboard, pipeline
+    from consumers.monitoring.parts import as_json
+
+    print(as_json(dashboard.build(_load(config), history) if config else pipeline.build()), end="")
+
+
+@app.command()
 def rules(
     docs_url: Annotated[
         str, Option(metavar="URL", help="Where the manual is, for the alerts' links.")

@@ -7,11 +7,12 @@ streams:
   - topic: pageviews
     time: ts
     synopses:
-      visitors: {kind: distinct, field: user.id, windows: [5m, 1h, all]}
       visitors_by_country: {kind: distinct, field: user.id, by: country, max_groups: 50, windows: 5m}
-      hot_pages: {kind: frequent, field: path, top: 10, windows: 5m}
       latency: {kind: quantiles, field: latency_ms, where: {status: 200}, windows: 1m}
+      hot_pages: {kind: frequent, field: path, top: 10, windows: 5m}
       errors: {kind: count, by: status, max_groups: 20, where: {status: {gte: 400}}, windows: 5m}
+      visitors: {kind: distinct, field: user.id, windows: [5m, 1h, all]}
+      requests: {kind: count, by: status, max_groups: 20, metric: http_requests}
       recent_pages: {kind: sample, field: path, size: 5, windows: 1m}
       seen_pages: {kind: membership, field: path, capacity: 10000, ask: {item: /checkout}}
       # The graph whose edges are clicks from one page to another.

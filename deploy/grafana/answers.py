@@ -3,22 +3,23 @@
 from grafana_foundation_sdk.builders import common, dashboard, table, timeseries
 from grafana_foundation_sdk.models import dashboard as model
 
-from deploy.grafana.parts import (
-    OURS,
+from consumers.monitoring.health import OURS
+from consumers.monitoring.parts import (
     add_rows,
     board,
     chart,
     listing,
+    pipeline_variable,
     properties,
-    served,
     several,
     variable,
 )
+from consumers.monitoring.queries import of_one_server
 
 _SCOPE = f'{OURS}, synopsis=~"$synopsis", window=~"$window"'
 _CHOSEN = f"{_SCOPE}, ${{labels:raw}}"
 _SIDES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
-_ANSWERS_ONLY = '__name__!~"synopsis_server_.+"'
+_ANSWERS_ONLY = '__name__!~"synopsis_(server|worker)_.+"'
 _GRAPH_MEASURES = (
     "vertices|components|largest_component|connected|distance|spanner_edges|matching_size|triangles"
 )
@@ -29,10 +30,16 @@ _LABEL_SET = r'/^\{((?:\w+="[^"\\\n]*",?)+)\} \S+ \S+$/'
 
 
 def build() -> dashboard.Dashboard:
-    answers = board("Answers", "Every estimate of a pipeline, with its error bounds.")
+    answers = board(
+        "Answers", "synopses-answers", "Every estimate of a pipeline, with its error bounds."
+    )
     names = f"label_values(synopsis_events{{{OURS}}}, %s)"
     measures = f"label_values({{{_SCOPE}, {_ANSWERS_ONLY}}}, __name__)"
     for each in (
+        pipeline_variable(),
+        several("target_labels", f"label_names(synopsis_server_staleness_seconds{{{OURS}}})")
+        .regex(r"/^([A-Za-z_]\w*)$/")
+        .hide(model.VariableHide.HIDE_VARIABLE),
         several("synopsis", names % "synopsis").all_value(".*"),
         several("window", names % "window").all_value(".*"),
         dashboard.TextBoxVariable("labels")
@@ -63,6 +70,11 @@ def build() -> dashboard.Dashboard:
     return add_rows(answers, rows)
 
 
+def _served(series: str) -> str:
+    """Without the labels that Prometheus gives a target, such as `pod`: they differ by server."""
+    return f"max without (${{target_labels:csv}}) ({of_one_server(series, OURS)})"
+
+
 def _label_sets(name: str, query: str) -> dashboard.QueryVariable:
     """A hidden variable whose values are PromQL matchers, for a panel to repeat over."""
     found = several(name, f"query_result({query})")
@@ -70,7 +82,7 @@ def _label_sets(name: str, query: str) -> dashboard.QueryVariable:
 
 
 def _largest(name: str, measure: str) -> dashboard.QueryVariable:
-    series = served(f"synopsis_{measure}{{{_CHOSEN}}}")
+    series = _served(f"synopsis_{measure}{{{_CHOSEN}}}")
     return _label_sets(name, f"topk(24, topk by (synopsis, window, q) (3, {series}))")
 
 
@@ -80,7 +92,7 @@ def _bands(label_sets: str, measure: str) -> timeseries.Panel:
     # `absent` yields exactly these labels, which keeps out the series that have more of them.
     exactly = f"absent(synopsis_server_nothing{{{labels}}})"
     lines = {
-        side: f"{served(f'synopsis_{measure}{ending}{{{OURS}, {labels}}}')} and {exactly}"
+        side: f"{_served(f'synopsis_{measure}{ending}{{{OURS}, {labels}}}')} and {exactly}"
         for side, ending in _SIDES.items()
     }
     about = (
@@ -107,7 +119,7 @@ def _top_items() -> table.Panel:
     def column(ending: str) -> str:
         metric = f"synopsis_frequency{ending}"
         series = f"{metric}{{{OURS}, ${{rankings:raw}}}} and {metric}{{{_CHOSEN}}}"
-        return f"max without (synopsis, window) ({served(series)})"
+        return f"max without (synopsis, window) ({_served(series)})"
 
     columns = {side: column(ending) for side, ending in _SIDES.items()}
     bars = {
@@ -131,7 +143,7 @@ def _table(title: str, measures: str) -> table.Panel:
         pattern = f"synopsis_({measures}){ending}"
         no_bounds = "" if ending else '__name__!~".+_(lower|upper)", '
         series = f'{{__name__=~"{pattern}", {no_bounds}{_ANSWERS_ONLY}, {_CHOSEN}}}'
-        return served(f'label_replace({series}, "measure", "$1", "__name__", "{pattern}")')
+        return _served(f'label_replace({series}, "measure", "$1", "__name__", "{pattern}")')
 
     about = "A bound is blank where the measure is always exact, or where the bound is void."
     return listing(title, about, {side: column(end) for side, end in _SIDES.items()}).span(24)

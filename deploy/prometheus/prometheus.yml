@@ -4,6 +4,12 @@ global:
 
 rule_files: [alerts.yml]
 
+# Only a query with job="synopses-history" goes here; the server answers it from the history.
+remote_read:
+  - url: http://server:9464/api/v1/read
+    read_recent: true
+    required_matchers: {job: synopses-history}
+
 # Compose gives a service's name one address for each of its replicas.
 scrape_configs:
   - job_name: synopses-worker

@@ -1,12 +1,14 @@
 """The compose file's services as local processes. Only host names, ports and paths change."""
 
 import json
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 from tests.deploy.files import ROOT, read_yaml, services
 from tests.services import SYNOPSES, Process, free_port, missing, require_program, wait_until
@@ -14,6 +16,7 @@ from tests.services.jars import kafka_classpath
 from tests.services.kafka import has_java
 
 _PORTS = {"kafka": (9092, 9093), "redis": (6379,), "prometheus": (9090,), "events": ()}
+_PORTS |= {"dashboards": ()}
 _PORTS |= {"worker": (9464,), "server": (9464,)}
 _JVM = ["java", "-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
 
@@ -43,11 +46,17 @@ class Stack(ExitStack):
         for replica in self.replicas[name]:
             replica.process.wait_for(replica.is_healthy, 120, every=0.3)
 
+    def written(self, name):
+        """A dashboard that Grafana would find in its volume."""
+        [replica] = self.replicas["dashboards"]
+        assert replica.process.wait(120) == 0, replica.process.log
+        return json.loads(Path(replica.local(f"/var/lib/synopses/{name}.json")).read_text())
+
     def address(self, name):
         return self.replicas[name][0].address
 
     def wait_for(self, condition):
-        return wait_until(condition, 120, every=0.5)
+        return wait_until(condition, 120, every=1)
 
 
 class Replica:
@@ -82,6 +91,8 @@ class Replica:
         env = {key: self.local(text) for key, text in self._service.get("environment", {}).items()}
         command = self._service.get("command", [])
         words = map(self.local, shlex.split(command) if isinstance(command, str) else command)
+        if "build" in self._service:  # as in the image
+            env["PATH"] = f"{SYNOPSES.parent}{os.pathsep}{os.defpath}"
         log = self._folder / f"{self._name}.log"
         self.process = Process([*self._entrypoint(env), *words], log, env=env)
         return self.process.start()
@@ -105,7 +116,9 @@ class Replica:
                 (target / file.name).write_text(self.local(file.read_text()))
 
     def _without_dns(self, config):
-        """Lists the addresses that Docker's resolver would give."""
+        """Lists the addresses that Docker's resolver would give, each with a pod's name too."""
+        for remote in config["remote_read"]:
+            remote["url"] = self.local(remote["url"])
         for job in config["scrape_configs"]:
             targets = [
                 f"127.0.0.1:{replica.ports[lookup['port']]}"
@@ -113,11 +126,15 @@ class Replica:
                 for name in lookup["names"]
                 for replica in self._stack.replicas[name]
             ]
-            job["static_configs"] = [{"targets": targets}]
+            job["static_configs"] = [
+                {"targets": [each], "labels": {"pod": f"pod-{each[-5:]}"}} for each in targets
+            ]
         return json.dumps(config)
 
     def _entrypoint(self, env):
         """What the service's image puts before its command."""
+        if "entrypoint" in self._service:
+            return list(map(self.local, self._service["entrypoint"]))
         if "build" in self._service:
             return [SYNOPSES]
         if self._name == "kafka":

@@ -29,8 +29,9 @@ def test_the_compose_file_is_valid_with_no_variable_set():
 def test_services_are_pinned_restarted_checked_and_on_loopback():
     for name, service in services().items():
         assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"]), name
-        assert service["restart"] == "unless-stopped", name
-        assert "healthcheck" in service or name == "events", name  # which listens nowhere
+        if name != "dashboards":  # which runs once
+            assert service["restart"] == "unless-stopped", name
+            assert "healthcheck" in service or name == "events", name  # which listens nowhere
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ())), name
     assert services()["kafka"]["image"] == f"apache/kafka:{KAFKA_VERSION}"
 
@@ -46,8 +47,9 @@ def test_the_override_swaps_the_demo_for_the_users_config_and_secrets(tmp_path):
     found = read_yaml(done.stdout)["services"]
     off = {name for name in found if found[name].get("deploy") == {"replicas": 0}}
     assert off == {"kafka", "events"}
-    for name in ("worker", "server"):
-        assert [volume["source"] for volume in found[name]["volumes"]] == [str(tmp_path)]
+    for name in ("worker", "server", "dashboards"):
+        mounts = [each for each in found[name]["volumes"] if "/etc/synopses" in str(each)]
+        assert [volume["source"] for volume in mounts] == [str(tmp_path)]
         assert found[name]["environment"] == {"KAFKA_PASSWORD": "sesame"}
 
 
@@ -55,6 +57,11 @@ def test_the_override_asks_for_the_config_folder():
     done = compose_config(*OWN_KAFKA)
     assert done.returncode
     assert "the folder that holds your synopses.yaml" in done.stderr
+
+
+def test_git_ignores_a_file_of_secrets_but_not_the_empty_one():
+    check = ["git", "check-ignore", "--no-index", "shop.env", ".env", "deploy/empty.env"]
+    assert subprocess.check_output(check, cwd=ROOT, text=True).split() == ["shop.env", ".env"]
 
 
 def grafana_password(given):
@@ -81,10 +88,13 @@ def in_grafana(path):
 def test_grafana_is_pointed_at_the_dashboards_and_at_prometheus():
     [file] = in_grafana("/etc/grafana/provisioning/dashboards").iterdir()
     [provider] = read_yaml(file)["providers"]
-    found = set(in_grafana(provider["options"]["path"]).iterdir())
-    assert {each.name for each in found} == {"answers.json", "pipeline.json"}
-    home = services()["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
-    assert in_grafana(home) in found
+    grafana, writer = services()["grafana"], services()["dashboards"]
+    folder = provider["options"]["path"]
+    assert f"dashboards:{folder}:ro" in grafana["volumes"]
+    assert "dashboards:/var/lib/synopses" in writer["volumes"]
+    assert grafana["depends_on"]["dashboards"] == {"condition": "service_completed_successfully"}
+    home = grafana["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
+    assert f"> {home.replace(folder, '/var/lib/synopses')}" in writer["entrypoint"][-1]
 
     [file] = in_grafana("/etc/grafana/provisioning/datasources").iterdir()
     [source] = read_yaml(file)["datasources"]

@@ -1,4 +1,4 @@
-"""The dashboards' files, and their queries on series that the demo does not make."""
+"""The generated files, and the Answers dashboard on series that the demo does not make."""
 
 import json
 
@@ -55,11 +55,14 @@ def test_a_band_shows_one_group_from_the_server_that_is_current(tmp_path, labels
     }
     panels = dashboard("answers")["panels"]
     [panel] = [each for each in panels if each.get("repeat") == "distinct_counts"]
+    chosen = {"pipeline": "p", "distinct_counts": labels, "target_labels": "instance,pipeline,pod"}
     check = {
-        "expr": fill(panel["targets"][0]["expr"], {"pipeline": "p", "distinct_counts": labels}),
+        "expr": fill(panel["targets"][0]["expr"], chosen),
         "exp_samples": [{"labels": f"{{{labels}}}", "value": expected}],
     }
-    inputs = [{"series": f'{key},pipeline="p"}}', "values": str(series[key])} for key in series]
+    inputs = [
+        {"series": f'{key},pipeline="p",pod="a"}}', "values": str(series[key])} for key in series
+    ]
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": [check]}
     (file := tmp_path / "test.yml").write_text(json.dumps({"tests": [test]}))
     assert "SUCCESS" in promtool("test", "rules", file)

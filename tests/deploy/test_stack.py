@@ -3,15 +3,19 @@
 import json
 import re
 import subprocess
+from functools import partial
+from pathlib import Path
 
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
-from deploy.grafana.pipeline import FAULTS
-from tests.deploy.files import ALERTS, DASHBOARDS, ROOT, alert_rules, dashboard
+from consumers.monitoring.pipeline import FAULTS
+from tests.deploy.files import ALERTS, DASHBOARDS, ROOT, alert_rules, dashboard, read_yaml
 from tests.deploy.stack import Stack
 from tests.deploy.viewer import Viewer, query
 from tests.services import SYNOPSES, find_answer, find_answers, get
+
+RELEASED = Path(__file__).with_name("released")  # what users imported from release 0.1
 
 
 @pytest.fixture
@@ -29,19 +33,28 @@ def stack(tmp_path):
 
 # One test, because each pytest-xdist worker would start a stack of its own.
 @pytest.mark.timeout(900)
-def test_the_composed_demo_fills_both_dashboards_and_raises_no_alert(stack):
+def test_the_composed_demo_fills_every_dashboard_and_raises_no_alert(stack):
     for name in ("worker", "server", "prometheus"):
         stack.wait_until_healthy(name)
     url = f"http://{stack.address('prometheus')}"
 
     stack.wait_for(lambda: the_pipeline_is_shown_once(url))
-    stack.wait_for(lambda: every_panel_but_the_faults_has_data(url))
+    own, generic = stack.written("answers"), dashboard("answers")
+    assert stack.written("pipeline") == dashboard("pipeline")
+    released = [json.loads(file.read_text()) for file in sorted(RELEASED.glob("*.json"))]
+    for board in (own, generic, dashboard("pipeline")):
+        stack.wait_for(partial(no_chart_has_a_gap_as_the_servers_take_turns, url, board))
+    for board in (own, generic, dashboard("pipeline"), *released):
+        # The default measure of the generic dashboard, events, is exact, and so has no band.
+        check = partial(every_panel_but_the_faults_has_data, url, board, measure="frequency")
+        stack.wait_for(check)
+    stack.wait_for(lambda: the_last_releases_rules_find_their_series(url))
     stack.wait_for(lambda: no_alert_is_even_pending(url))
     every_metric_that_is_named_exists(stack)
 
     assert stack.replicas["events"][0].process.stop() == 0
     sent = messages_in_the_topic(stack.address("kafka"))
-    stack.wait_for(lambda: the_dashboard_shows_the_answers(url, stack.address("server"), sent))
+    stack.wait_for(lambda: the_dashboards_show_the_answers(url, own, stack.address("server"), sent))
 
     worker = stack.replicas["worker"][0]
     assert worker.process.stop() == 0
@@ -50,28 +63,45 @@ def test_the_composed_demo_fills_both_dashboards_and_raises_no_alert(stack):
 
 def the_pipeline_is_shown_once(url):
     view = Viewer(url, dashboard("pipeline"))
-    assert view["Workers"]["A"] == [({}, 2)]
-    assert view["Partitions with no owner"]["A"] == [({}, 0)]
+    assert view["Workers"]["now"] == [({}, 2)]
+    assert view["Unowned partitions"]["now"] == [({}, 0)]
     assert [count for _, count in view["Partitions by worker"]["{{instance}}"]] == [3, 3]
     rates = query(url, "rate(synopsis_server_read_messages_total[20s])", view.at)
     assert len(rates) == 2
-    [(_, shown)] = view["Messages a second"]["A"]
+    [(_, shown)] = view["Messages a second"]["now"]
     assert shown in [rate for _, rate in rates]
     return shown > 0
 
 
-def every_panel_but_the_faults_has_data(url):
-    # The default measure, events, is exact, and so has no band.
-    panels = Viewer(url, dashboard("answers"), measure="frequency").panels
-    panels += Viewer(url, dashboard("pipeline")).panels
+def every_panel_but_the_faults_has_data(url, board, **chosen):
     wrong = [
-        (title, name, series)
-        for row, title, results in panels
-        for name, series in results.items()
-        if bool(series) == (row == FAULTS)
+        (shown.row, shown.title, name, series)
+        for shown in Viewer(url, board, **chosen).panels
+        for name, series in shown.results.items()
+        if name != "incomplete" and bool(series) == (shown.row == FAULTS)
     ]
     assert not wrong
-    return panels
+    return True
+
+
+def no_chart_has_a_gap_as_the_servers_take_turns(url, board):
+    """Each has another `pod` label, and the one that read Redis last changes all the time."""
+    turns = "count(count_over_time(bottomk(1, synopsis_server_staleness_seconds)[30s:5s]))"
+    assert query(url, turns) == [({}, 2)]
+    for shown in Viewer(url, board, seconds=30).panels:
+        if shown.title.startswith(("Distinct (all)", "distinct: ", "Groups against")):
+            assert {len(points) for each in shown.replies for _, points in each} == {7}, shown
+    return True
+
+
+def the_last_releases_rules_find_their_series(url):
+    [group] = read_yaml(RELEASED / "alerts.yml")["groups"]
+    for rule in group["rules"]:
+        assert bool(query(url, rule["expr"])) == ("record" in rule), rule
+    names = set(re.findall(r"(?<!:)\bsynopsis_\w+", (RELEASED / "alerts.yml").read_text()))
+    absent = {name for name in names if not query(url, name)}
+    assert absent == {"synopsis_server_state_lost_timestamp_seconds"}  # as none was lost
+    return True
 
 
 def no_alert_is_even_pending(url):
@@ -100,7 +130,7 @@ def messages_in_the_topic(bootstrap):
         consumer.close()
 
 
-def the_dashboard_shows_the_answers(url, server, sent):
+def the_dashboards_show_the_answers(url, own, server, sent):
     document = json.loads(get(f"http://{server}/api/v1/answers")[1])
     assert document["read"] == sent
     view = Viewer(url, dashboard("answers"))
@@ -109,6 +139,10 @@ def the_dashboard_shows_the_answers(url, server, sent):
     band = view['distinct: synopsis="visitors",window="all"']
     for side, key in (("estimate", "value"), ("lower", "lower"), ("upper", "upper")):
         assert [value for _, value in band[side]] == [visitors[key]]
+
+    shown = Viewer(url, own).find("Now", row="visitors:").results
+    for side in ("value", "lower", "upper"):
+        assert ({"window": "all"}, visitors[side]) in shown[side]
 
     pages = find_answers(document, "hot_pages", "frequency", window="5m")
     shown = view['frequency: synopsis="hot_pages",window="5m"']["estimate"]
