@@ -10,12 +10,12 @@ from consumers.monitoring.health import (
     worker,
 )
 from consumers.monitoring.parts import listing
-from consumers.monitoring.queries import of_one_server
+from consumers.monitoring.queries import of_its_server
 
 
 def fault_tables() -> list[table.Panel]:
     firing = f'ALERTS{{{OURS}, alertstate="firing"}}'
-    incomplete = of_one_server(f"synopsis_incomplete{{{OURS}}}", OURS)
+    incomplete = of_its_server(f"synopsis_incomplete{{{OURS}}}", OURS)
     lost = served(server("state_lost_timestamp_seconds"), "topic", "partition")
     panels = [
         listing(

@@ -1,6 +1,6 @@
 """PromQL for the health metrics of the pipeline that the variable `pipeline` names."""
 
-from consumers.monitoring.queries import of_one_server, only
+from consumers.monitoring.queries import of_its_server, of_one_server, only
 
 OURS = 'pipeline="$pipeline"'
 
@@ -27,7 +27,8 @@ def each_partition(name: str) -> str:
 
 
 def served(series: str, *labels: str) -> str:
-    return only(labels, of_one_server(series, OURS))
+    of_server = of_its_server if "synopsis" in labels else of_one_server
+    return only(labels, of_server(series, OURS))
 
 
 def rate_unless_zero(counter: str, *labels: str) -> str:

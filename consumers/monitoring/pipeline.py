@@ -56,12 +56,12 @@ def _now() -> list[Any]:
         _figure("Messages a second", "Checkpointed.", served(rate(server("read_messages_total")))),
         _figure("Lag", "Messages in no checkpoint yet.", f"sum({each_partition('lag_messages')})"),
         _figure(
-            "Age of the answers",
-            "The oldest checkpoint's age, plus the time since a server read it.",
-            f"max({worker('checkpoint_age_seconds')}) + min({server('staleness_seconds')})",
+            "Delay",
+            "The answers hold all that Kafka had this long ago.",
+            f"max({server('delay_seconds')})",
             "s",
             red_from=60,
-        ),
+        ).no_value("Not caught up"),
         _figure("Workers", "That Prometheus sees.", f"count({worker('partitions')}) or vector(0)"),
         _figure(
             "Unowned partitions",
@@ -109,6 +109,7 @@ def _checkpoints() -> list[Any]:
             "Freshness",
             "An idle partition stays fresh: its worker keeps confirming the checkpoint.",
             {
+                "delay of the answers": f"max({server('delay_seconds')})",
                 "oldest checkpoint": f"max({worker('checkpoint_age_seconds')})",
                 "server {{instance}}": server("staleness_seconds"),
             },

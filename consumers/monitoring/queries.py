@@ -32,6 +32,15 @@ def of_one_server(series: str, pipeline: str) -> str:
     )
 
 
+def of_its_server(series: str, pipeline: str) -> str:
+    """The same for a synopsis's series, where each server may answer for a share of them."""
+    return (
+        f"{series} and on (instance, synopsis) bottomk by (synopsis) (1,"
+        f" synopsis_server_synopsis_info{{{pipeline}}}"
+        f" * on (instance) group_left synopsis_server_staleness_seconds{{{pipeline}}})"
+    )
+
+
 def only(labels: Sequence[str], series: str) -> str:
     """Drops the other labels, such as a target's `pod`, which change with the server."""
     return f"max by ({', '.join(labels)}) ({series})"
@@ -100,7 +109,7 @@ class Scraped(Source):
         return self._selector(measure, *window, *matchers)
 
     def _served(self, series: str, labels: Sequence[str]) -> str:
-        return only(labels, of_one_server(series, f"pipeline={quoted(self.pipeline)}"))
+        return only(labels, of_its_server(series, f"pipeline={quoted(self.pipeline)}"))
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,21 @@
 """Every metric of the pipeline's health that the server reads from the checkpoints."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from msgspec.structs import asdict
 from prometheus_client import Metric
 
+from consumers.answers.answerer import HISTORY
 from consumers.answers.report import Report
 from consumers.answers.snapshot import Snapshot
 from consumers.build_info import BUILD_INFO_HELP, build_info
 from consumers.clock import parse_time
-from consumers.config import Config
+from consumers.config import Config, TrackConfig
 from consumers.decode.reasons import FIELD_FAULTS, REJECTIONS
 from consumers.labels import label_value
 from consumers.state.batch import FILTERED
-from consumers.state.checkpoint import Partition
+from consumers.state.checkpoint import Head, Partition
 from consumers.state.timeline import FUTURE, LATE, MISSING_TIME
 
 PREFIX = "synopsis_server_"
@@ -51,21 +52,37 @@ def _partitions(config: Config, live: Iterable[Partition]) -> dict[Sequence[obje
     return {(topic,): count for topic, count in counts.items()}
 
 
+def _tracks(config: Config) -> Iterator[tuple[str, str, TrackConfig]]:
+    """With the names of their synopsis and of each window that they serve."""
+    for synopsis in config.synopses.values():
+        for window in synopsis.windows:
+            yield synopsis.name, window.name, synopsis.tracks[window.steps]
+        if synopsis.history:
+            yield synopsis.name, HISTORY, synopsis.history
+
+
+def _taken(config: Config, heads: Collection[Head]) -> dict[Sequence[object], float]:
+    return {
+        (name, window): sum(
+            head.tracks[track.id].taken for head in heads if track.id in head.tracks
+        )
+        for name, window, track in _tracks(config)
+    }
+
+
 def _skipped(config: Config, report: Report) -> dict[Sequence[object], float]:
     """Every reason has a series from the start, as increase() misses a series' first value."""
-    skipped: dict[Sequence[object], float] = {
-        (synopsis.name, window.name, reason): 0
-        for synopsis in config.synopses.values()
-        for window in synopsis.windows
-        for reason in (
-            FILTERED,
-            *FIELD_FAULTS,
-            *((LATE, FUTURE, MISSING_TIME) if window.steps else ()),
-        )
-    }
-    return skipped | {
-        (each.synopsis, each.window, each.reason): each.events for each in report.skipped
-    }
+    skipped: dict[Sequence[object], float] = {}
+    for name, window, track in _tracks(config):
+        of_time = (LATE, FUTURE, MISSING_TIME) if track.steps else ()
+        skipped |= {(name, window, reason): 0 for reason in (FILTERED, *FIELD_FAULTS, *of_time)}
+    for each in report.skipped:
+        skipped[each.synopsis, each.window, each.reason] = each.events
+    return skipped
+
+
+def _cannot_answer(report: Report, synopsis: str) -> bool:
+    return any(each.startswith(f'synopsis "{synopsis}" cannot answer') for each in report.problems)
 
 
 def health_families(
@@ -104,6 +121,12 @@ def health_families(
             "Events that one window of one synopsis did not take.",
             "synopsis window reason",
             _skipped(config, report),
+        ),
+        (
+            "taken_events_total",
+            "Events that one window of one synopsis took, those that have expired too.",
+            "synopsis window",
+            _taken(config, heads.values()),
         ),
         (
             "partitions",
@@ -161,6 +184,12 @@ def health_families(
             dict(failures.items()),
         ),
         (
+            "cannot_answer",
+            "1 if the synopsis raises an error when it is asked.",
+            "synopsis",
+            {(each.name,): _cannot_answer(report, each.name) for each in synopses},
+        ),
+        (
             "groups",
             "Groups that it has, listed or not, the overflow group aside.",
             "synopsis window",
@@ -189,6 +218,7 @@ def health_families(
                 if isinstance(value, int | float)
             },
         ),
+        ("max_delay_seconds", "The config's max_delay.", "", {(): config.max_delay / 1000}),
         ("dropped_series", "Series that max_series left out.", "", {(): dropped_series}),
     ]
     for name, help, labels, rows in metrics:

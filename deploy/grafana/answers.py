@@ -14,7 +14,7 @@ from consumers.monitoring.parts import (
     several,
     variable,
 )
-from consumers.monitoring.queries import of_one_server
+from consumers.monitoring.queries import of_its_server
 
 _SCOPE = f'{OURS}, synopsis=~"$synopsis", window=~"$window"'
 _CHOSEN = f"{_SCOPE}, ${{labels:raw}}"
@@ -72,7 +72,7 @@ def build() -> dashboard.Dashboard:
 
 def _served(series: str) -> str:
     """Without the labels that Prometheus gives a target, such as `pod`: they differ by server."""
-    return f"max without (${{target_labels:csv}}) ({of_one_server(series, OURS)})"
+    return f"max without (${{target_labels:csv}}) ({of_its_server(series, OURS)})"
 
 
 def _label_sets(name: str, query: str) -> dashboard.QueryVariable:

@@ -233,3 +233,51 @@ groups:
           summary: "{{ $labels.topic }} refused messages that {{ $labels.pipeline }} forwarded"
           description: They are left out. The workers' logs give their offsets and the broker's reason.
           runbook_url: "docs/alerts.md#synopsesmessagesundeliverable"
+
+      - alert: SynopsesAnswersDelayed
+        expr: max by (pipeline) (synopsis_server_delay_seconds > synopsis_server_max_delay_seconds)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The answers of {{ $labels.pipeline }} are {{ humanizeDuration $value }} behind Kafka"
+          description: Windows are marked incomplete. Look for a worker that lags, stalls or cannot reach Kafka.
+          runbook_url: "docs/alerts.md#synopsesanswersdelayed"
+
+      # What `where` filters out is no fault. The second part is for a topic that has gone quiet.
+      - alert: SynopsesEveryEventSkipped
+        expr: |
+          group by (pipeline, synopsis, window) (
+            rate(synopsis_server_skipped_events_total{reason!="filtered"}[10m]) > 0
+              unless ignoring (reason) rate(synopsis_server_taken_events_total[10m]) > 0
+            or synopsis_server_skipped_events_total{reason!="filtered"} > 0
+              and ignoring (reason) synopsis_server_taken_events_total == 0
+          )
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.synopsis }} of {{ $labels.pipeline }} skips every event in the window {{ $labels.window }}"
+          description: A field is mistyped, or the messages have changed. `synopses query` gives the reasons.
+          runbook_url: "docs/alerts.md#synopseseveryeventskipped"
+
+      # Many events lack a field by design, so only a field that is there and unusable counts.
+      - alert: SynopsesEventsUnusable
+        expr: |
+          max by (pipeline, synopsis, window, reason) (
+            rate(synopsis_server_skipped_events_total{reason!~"filtered|missing"}[5m])
+            / ignoring (reason) group_left () (rate(synopsis_server_taken_events_total[5m]) > 0)
+          ) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.synopsis }} of {{ $labels.pipeline }} skips events as {{ $labels.reason }} in the window {{ $labels.window }}"
+          description: They are over 1% of what it takes, and its bounds do not cover them.
+          runbook_url: "docs/alerts.md#synopseseventsunusable"
+
+      - alert: SynopsesCannotAnswer
+        expr: max by (pipeline, synopsis) (synopsis_server_cannot_answer) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.synopsis }} of {{ $labels.pipeline }} raises an error when it is asked"
+          description: Its state is kept. `synopses query` gives the error.
+          runbook_url: "docs/alerts.md#synopsescannotanswer"

@@ -31,6 +31,14 @@ tests:
       - {series: 'synopsis_server_unusable_partitions{pipeline="p",instance="s1"}', values: 2 0+0x59}
       - {series: 'synopsis_server_failed_partitions{pipeline="p",instance="s1",synopsis="v"}', values: 0+0x60}
       - {series: 'synopsis_server_dropped_series{pipeline="p",instance="s1"}', values: 0+0x60}
+      - {series: 'synopsis_server_delay_seconds{pipeline="p",instance="s1"}', values: 2+0x30 70 2+0x28}
+      - {series: 'synopsis_server_max_delay_seconds{pipeline="p",instance="s1"}', values: 60+0x60}
+      # Most events lack the field of one synopsis, and `where` leaves out all of another's.
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="v",window="all"}', values: 0+10x60}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="v",window="all",reason="missing"}', values: 0+9000x60}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="v",window="all",reason="wrong_type"}', values: 0+0x60}
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="rare",window="all"}', values: 0+0x60}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="rare",window="all",reason="filtered"}', values: 0+9000x60}
       # Two servers' groups would add up to more than the cap.
       - {series: 'synopsis_server_groups{pipeline="p",instance="s1",synopsis="v",window="all"}', values: 60+0x60}
       - {series: 'synopsis_server_groups{pipeline="p",instance="s2",synopsis="v",window="all"}', values: 60+0x20 stale}
@@ -54,6 +62,8 @@ tests:
       - {series: 'synopsis_worker_partitions{pipeline="p"}', values: 1+0x60}
       - {series: 'synopsis_worker_messages_total{pipeline="p"}', values: 9+0x60}
       - {series: 'synopsis_worker_rejected_messages_total{pipeline="p",reason="tombstone"}', values: 5+0x60}
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="v",window="all"}', values: 1+0x60}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="v",window="all",reason="wrong_type"}', values: 3+0x60}
       - {series: 'synopsis_worker_lag_messages{pipeline="p",topic="t",partition="0"}', values: 0+0x60}
       - {series: 'synopsis_worker_checkpoint_age_seconds{pipeline="p",topic="t",partition="0"}', values: 1+0x60}
     promql_expr_test: *never_fired
@@ -298,3 +308,48 @@ tests:
         exp_alerts:
           - exp_labels: {pipeline: p, field: usr, severity: warning}
             summary: No message of p has had the field usr
+
+  - name: each pipeline is held to its own max_delay
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_delay_seconds{pipeline="p"}', values: 0+60x9}
+      - {series: 'synopsis_server_max_delay_seconds{pipeline="p"}', values: 60+0x9}
+      - {series: 'synopsis_server_delay_seconds{pipeline="patient"}', values: 0+60x9}
+      - {series: 'synopsis_server_max_delay_seconds{pipeline="patient"}', values: 900+0x9}
+    alert_rule_test:
+      - alertname: SynopsesAnswersDelayed
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {pipeline: p, severity: critical}
+            summary: The answers of p are 9m 0s behind Kafka
+
+  - name: a synopsis that never took an event, one that stopped, one that skips some, one that cannot answer
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="typo",window="all"}', values: 0+0x30}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="typo",window="all",reason="missing"}', values: 500+0x30}
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="renamed",window="5m"}', values: 0+100x9 1000+0x20}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="renamed",window="5m",reason="missing"}', values: 0+0x9 0+100x20}
+      - {series: 'synopsis_server_taken_events_total{pipeline="p",synopsis="some",window="5m"}', values: 0+100x30}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="some",window="5m",reason="late"}', values: 0+2x30}
+      - {series: 'synopsis_server_skipped_events_total{pipeline="p",synopsis="some",window="5m",reason="future"}', values: 0+0.5x30}
+      - {series: 'synopsis_server_cannot_answer{pipeline="p",synopsis="some"}', values: 0+0x30}
+      - {series: 'synopsis_server_cannot_answer{pipeline="p",synopsis="mine"}', values: 1+0x30}
+    alert_rule_test:
+      - alertname: SynopsesEveryEventSkipped
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {pipeline: p, synopsis: typo, window: all, severity: critical}
+            summary: typo of p skips every event in the window all
+          - exp_labels: {pipeline: p, synopsis: renamed, window: 5m, severity: critical}
+            summary: renamed of p skips every event in the window 5m
+      - alertname: SynopsesEventsUnusable
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {pipeline: p, synopsis: some, window: 5m, reason: late, severity: warning}
+            summary: some of p skips events as late in the window 5m
+      - alertname: SynopsesCannotAnswer
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {pipeline: p, synopsis: mine, severity: critical}
+            summary: mine of p raises an error when it is asked

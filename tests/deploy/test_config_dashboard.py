@@ -16,7 +16,7 @@ from tests.services import Prometheus, find_answer, find_answers, wait_until
 ODD_NAME = 'a "b" \\ $datasource [[datasource]] ü'
 SYNOPSES = {
     **every_kind(),
-    **{f"{name}_by": each for name, each in every_kind(by="group", windows=["5m", "all"]).items()},
+    **{f"{name}_by": each for name, each in every_kind(by="group", windows=["1h", "all"]).items()},
     ODD_NAME: {"kind": "count", "by": {"job": "group"}},
     "capped": {"kind": "distinct", "field": "user", "by": "group", "max_groups": 2},
     "pairs": {
@@ -87,7 +87,7 @@ def test_each_quantile_lies_in_a_band_of_its_own(scene):
 
 
 def test_a_heatmap_gets_cumulative_buckets_of_all_groups(scene):
-    [buckets] = scene.view.find("Distribution (5m)", row="histogram_exact_by").results.values()
+    [buckets] = scene.view.find("Distribution (1h)", row="histogram_exact_by").results.values()
     sizes = [each["size"] for each in events(1000, 0, 60_000)]
     assert {labels["le"]: count for labels, count in buckets} == {
         le: sum(size <= float(le) for size in sizes) for le in ("10", "100", "+Inf")

@@ -42,13 +42,15 @@ def test_a_label_value_that_would_break_a_query_gets_no_panel():
     ("labels", "expected"), [('country="DE",synopsis="v"', 10), ('synopsis="v"', 3)]
 )
 def test_a_band_shows_one_group_from_the_server_that_is_current(tmp_path, labels, expected):
-    """Of the others, one is cut off from Redis and one is still starting."""
+    """Of the others, one is cut off from Redis, one is starting, and one has other synopses."""
     series = {
         'synopsis_server_staleness_seconds{instance="starting"': 0.01,
         'synopsis_server_staleness_seconds{instance="current"': 0.2,
         'synopsis_server_staleness_seconds{instance="cut off"': 300,
-        'synopsis_server_read_messages_total{instance="current"': 9,
-        'synopsis_server_read_messages_total{instance="cut off"': 5,
+        'synopsis_server_staleness_seconds{instance="other share"': 0.1,
+        'synopsis_server_synopsis_info{instance="current",synopsis="v"': 1,
+        'synopsis_server_synopsis_info{instance="cut off",synopsis="v"': 1,
+        'synopsis_server_synopsis_info{instance="other share",synopsis="w"': 1,
         'synopsis_distinct{instance="current",synopsis="v",country="DE"': 10,
         'synopsis_distinct{instance="current",synopsis="v"': 3,  # events with no country
         'synopsis_distinct{instance="cut off",synopsis="v",country="DE"': 99,

@@ -75,6 +75,7 @@ def test_a_histogram_has_buckets_that_rise_to_infinity(make_site):
         'duration_seconds_bucket{code="200",le="+Inf"} 4.0',
     ]
     assert 'duration_seconds_count{code="200"} 4.0' in lines
+    assert 'duration_seconds_sum{code="200"} 2.754' in lines
     assert 'duration_seconds_bucket{code="500",le="0.01"} 0.0' in lines
 
 
