@@ -50,7 +50,10 @@ class SynopsisStatus(Struct):
 
 
 class Status(Struct):
-    """`staleness_seconds` is the time since the answers last matched Redis."""
+    """`staleness_seconds` is the time since the answers last matched Redis.
+
+    `delay_seconds` is the age of `through`, by the server's clock.
+    """
 
     pipeline: str
     staleness_seconds: float
@@ -59,7 +62,9 @@ class Status(Struct):
     partitions: list[PartitionStatus]
     orphans: list[Orphan]
     through: str | None
+    delay_seconds: float | None
     max_delay_seconds: float
+    checkpoint_every_seconds: float
     histories: list[HistoryStatus]
 
 
@@ -135,7 +140,9 @@ def api_routes(server: Server) -> APIRouter:
             [partition_status(config, key, stored) for key, stored in partitions.items()],
             orphans(server.pipeline, partitions),
             view.report.through,
+            server.delay,
             config.max_delay / 1000,
+            config.checkpoint_every,
             histories(config, view.snapshot),
         )
         return Response(msgspec.json.encode(status), media_type=_JSON)

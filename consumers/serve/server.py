@@ -140,6 +140,12 @@ class Server:
         """Seconds since the answers were last known to match Redis."""
         return time.monotonic() - self._read_at
 
+    @property
+    def delay(self) -> float | None:
+        """Seconds since every partition was last known to be read to its end."""
+        through = self.view.through if self.view else None
+        return max(clock.now() - through, 0) / 1000 if through else None
+
     def metrics(self) -> bytes:
         live = (
             ("staleness_seconds", "Time since the answers last matched Redis.", self.staleness),
@@ -149,8 +155,7 @@ class Server:
         families = [
             family(self.config, name, help, (), [((), value)]) for name, help, value in live
         ]
-        through = self.view.through if self.view else None
-        delay = [((), max(clock.now() - through, 0) / 1000)] if through else []
+        delay = [] if self.delay is None else [((), self.delay)]
         families.append(family(self.config, "delay_seconds", _DELAY_HELP, (), delay))
         families.append(build_family(self.config))
         return (self.view.metrics if self.view else b"") + Families(families).text()
