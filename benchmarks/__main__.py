@@ -1,6 +1,7 @@
 """Race the worker and its peers over prefilled Kafka topics, and hold the figures to targets.
 
-Needs Apache Kafka (Docker, or Java and Maven), and 2 kB of temporary disk for each of --events.
+Needs a JDK, Maven and a C compiler. The topics stay in the cache folder for the next run, and take
+up to 1 kB for each of --events.
 A wrong answer ends the run; a missed target is only reported.
 """
 
@@ -18,7 +19,7 @@ from benchmarks.plot import plot
 from benchmarks.race import Run, prepare, race
 from benchmarks.rows import rows
 
-EVENTS, ROUNDS = 5_000_000, 3
+EVENTS, ROUNDS = 12_000_000, 3
 DOCS_PLOT = ROOT / "docs/images/throughput.png"
 
 log = logging.getLogger("benchmarks")
@@ -36,7 +37,7 @@ def main():
         for number in range(1, options.rounds + 1):
             for entry, done in runs.items():
                 done.append(race(arena, entry))
-                rate = f"{done[-1].messages_a_second:,.0f} messages/s"
+                rate = f"{done[-1].cpu_ns_a_message:,.0f} ns of CPU a message"
                 log.info(
                     "round %d: %s, %s: %s", number, entry.workload.name, entry.contestant, rate
                 )
@@ -50,7 +51,7 @@ def main():
     options.json.parent.mkdir(parents=True, exist_ok=True)
     options.json.write_text(json.dumps(document, indent=2))
     log.info("wrote %s", options.json)
-    if "standard" in chosen:
+    if {"standard", "production"} <= chosen.keys():
         full_size = options.events >= EVENTS and options.rounds >= ROUNDS
         picture = DOCS_PLOT if full_size else options.json.with_suffix(".png")
         plot(document, picture)

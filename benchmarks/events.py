@@ -1,5 +1,6 @@
-"""Seeded page views, about 200 bytes each as JSON."""
+"""Seeded page views, about 200 bytes each as flat JSON."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,11 +14,10 @@ ZIPF_EXPONENT = 1.1
 SHOPS = 1_000
 COUNTRIES = "US CN IN BR JP DE GB FR ID MX KR IT ES CA TR AU PL NL SE CH"
 
-# Event time passes as on a live topic that keeps one worker busy, and is slightly out of order.
-# The middle of the topic falls on a midnight, where every window takes a step.
-EVENTS_A_SECOND = 500_000
+# Event time is slightly out of order, and passes fast enough for windows of minutes to turn over.
+EVENTS_A_SECOND = 25_000
 DISORDER_MS = 1_000
-MIDNIGHT_MS = 1_735_689_600_000
+START_MS = 1_735_689_600_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Feed:
     events: int
     partitions: int = 6
     format: Literal["json", "avro", "protobuf"] = "json"
+    production: bool = False  # see production.py
     integer_keys: bool = False
     malformed_share: float = 0.0
     events_a_message: int = 1  # more are sent as {"records": [...]}
@@ -35,11 +36,17 @@ class Feed:
     def messages(self):
         return -(-self.events // self.events_a_message)
 
+    @property
+    def end_ms(self):
+        """No event is later."""
+        return START_MS + (self.events - 1) * 1000 // EVENTS_A_SECOND
 
+
+@functools.lru_cache(maxsize=1)
 def page_views(feed):
     random, count = np.random.default_rng(1), feed.events
     sequence = np.arange(count)
-    times = (sequence - count // 2) * 1000 // EVENTS_A_SECOND + MIDNIGHT_MS
+    times = START_MS + sequence * 1000 // EVENTS_A_SECOND
     users = random.integers(USERS, size=count)
     paths = _zipf(random, PATHS, count)
     countries = random.integers(20, size=count)
@@ -49,7 +56,7 @@ def page_views(feed):
             "id": sequence + 10**11,
             "ts": times - random.integers(DISORDER_MS, size=count),
             "user": users if feed.integer_keys else _text("user-", users),
-            "path": paths if feed.integer_keys else _text("/products/", paths),
+            "path": paths if feed.integer_keys else _paths(paths, feed.production),
             "country": pa.array(COUNTRIES.split()).take(countries),
             "shop": _text("shop-", random.integers(SHOPS, size=count)),
             "status": random.choice([200, 304, 404, 500], count, p=[0.9, 0.06, 0.03, 0.01]),
@@ -67,6 +74,13 @@ def is_malformed(feed):
 def _zipf(random, values, count):
     weights = np.arange(1, values + 1) ** -ZIPF_EXPONENT
     return random.choice(values, count, p=weights / weights.sum()) + 1
+
+
+def _paths(numbers, accented):
+    paths = _text("/products/", numbers)
+    if not accented:
+        return paths
+    return pc.if_else(numbers % 50 == 7, pc.binary_join_element_wise(paths, "crème", "/"), paths)
 
 
 def _text(prefix, numbers):

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from benchmarks.contestants.job import QUANTILES
 from benchmarks.events import is_malformed, page_views
+from benchmarks.production import PLACES
 
 _DISTINCT_ERROR = {"hll": 4 * 1.04 / 2**7, "kmv": 4 / 2**6}  # four standard errors
 _EPSILON = 0.001
@@ -37,28 +38,42 @@ def check_answers(workload, document):
     found = defaultdict(list)
     for entry in document["answers"] + document["items"]:
         by = workload.synopses[entry["synopsis"]].get("by")
-        group = entry["labels"][by[0]] if by else None
+        group = entry["labels"][next(iter(by))] if by else None
         found[entry["synopsis"], entry["window"], group, entry.get("measure")].append(entry)
-    for (name, group), checks in _checks(workload).items():
-        for window in workload.synopses[name].get("windows", ["all"]):
-            for measure, check in checks.items():
-                entries = found[name, window, group, measure]
-                expect(entries, "no", measure or "items", "from", name, window, group)
-                check(entries)
+    for (name, window, group), checks in _checks(workload).items():
+        for measure, check in checks.items():
+            entries = found[name, window, group, measure]
+            expect(entries, "no", measure or "items", "from", name, window, group)
+            check(entries)
 
 
 @functools.cache
 def _checks(workload):
-    """A check for each measure, by (synopsis, group)."""
-    table = page_views(workload.feed).filter(~is_malformed(workload.feed))
+    """A check for each measure, by (synopsis, window, group)."""
+    table = page_views(workload.feed)
+    if workload.feed.malformed_share:
+        table = table.filter(~is_malformed(workload.feed))
+    for name, place in PLACES.items():
+        table = table.append_column(place, table[name])
     for name in workload.keys.get("fields", ()):
         table = table.append_column(name, _DERIVED[name](table))
     checks = {}
     for name, spec in workload.synopses.items():
-        for group, rows in _groups(table, spec):
-            events = {"events": _near(rows.num_rows, 0)}
-            checks[name, group] = events | _KINDS[spec["kind"]](rows, spec)
+        for window in spec.get("windows", ["all"]):
+            for group, rows in _groups(_within_window(table, window, workload.feed.end_ms), spec):
+                events = {"events": _near(rows.num_rows, 0)}
+                checks[name, window, group] = events | _KINDS[spec["kind"]](rows, spec)
     return checks
+
+
+def _within_window(table, window, end_ms):
+    """A window of minutes is the step that holds its end, and the eleven before."""
+    if window == "all":
+        return table
+    step = int(window.removesuffix("m")) * 60_000 // 12
+    inside = table["ts"].to_numpy() >= (end_ms // step - 11) * step
+    first = int(inside.argmax())
+    return table.slice(first).filter(inside[first:])
 
 
 def _groups(table, spec):
@@ -68,7 +83,9 @@ def _groups(table, spec):
     (by,) = spec["by"]
     keys = table[by].combine_chunks().dictionary_encode()
     codes = keys.indices.to_numpy()
-    ordered = table.select([spec.get("field", by)]).take(np.argsort(codes))
+    ordered = table.select([spec.get("field", by)]).take(
+        np.argsort(codes.astype(np.uint16), kind="stable")
+    )
     sizes = np.bincount(codes)
     for key, end, size in zip(keys.dictionary.to_pylist(), sizes.cumsum(), sizes, strict=True):
         yield str(key), ordered.slice(end - size, size)

@@ -27,7 +27,7 @@ def at_half_load(arena, workload, run):
     """
     rate, partitions = run.messages_a_second / 2, workload.feed.partitions
     burst = _BURST * partitions
-    bursts = 2 * workload.feed.events // burst
+    bursts = workload.feed.events // burst
     counted = workload.synopses | {"seen": {"kind": "count", "by": {"part": "$key"}}}
     # Repeating a stock of events keeps the generator's work out of the measurement.
     values = chain.from_iterable(message_values(workload.feed))

@@ -15,7 +15,7 @@ _BY_ID = {
 
 def peak_and_growth(arena, workload, run):
     yield Result("peak on the standard workload", run.peak_mb, "under", 400, " MB")
-    few = workload.feed.events // 5
+    few = workload.feed.events // 10
     short, long = (race(arena, Entry(WORKER, workloads.standard(n))) for n in (few, 10 * few))
     what = f"peak at {10 * few:,} events against {few:,}"
     yield Result(what, long.peak_mb / short.peak_mb, "at most", 1.1)

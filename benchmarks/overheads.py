@@ -17,7 +17,7 @@ _IDLE_INTERVALS = 3
 def checkpoints(arena, workload, run):
     share = 100 * run.checkpoint_share
     yield Result("share of worker time, the closing checkpoint included", share, "under", 5, "%")
-    short = workloads.standard(workload.feed.events // 5)
+    short = workloads.standard(workload.feed.events // 10)
     with arena.pipeline(short) as pipeline:
         drain(pipeline, short.feed.events)
         time.sleep(2 * CHECKPOINT_SECONDS)  # for its last save

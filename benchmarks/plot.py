@@ -1,33 +1,32 @@
-"""The standard workload's race, as a picture for the docs."""
+"""The races on both topics, as a picture for the docs."""
 
 from matplotlib.figure import Figure
 
-from benchmarks.race import BARE, WORKER
+from benchmarks.peers import C_LOOP, FLINK, STREAMS
+from benchmarks.race import WORKER
 
-_PANELS = [
-    ("messages_a_second", 1e-3, "Thousand messages a second"),
-    ("cpu_ns_a_message", 1, "CPU a message, ns"),
-    ("peak_mb", 1, "Peak memory, MB"),
-]
-_COLOURS = {WORKER: "#1f6feb", BARE: "#d0d7de"}
+_COLOURS = {STREAMS: "#8c959f", FLINK: "#8c959f", WORKER: "#1f6feb", C_LOOP: "#d0d7de"}
 
 
 def plot(report, path):
-    races = [race for race in report["races"] if race["workload"] == "standard"]
-    races.sort(key=lambda race: race["median"]["messages_a_second"])
-    names = [race["contestant"] for race in races]
-    colours = [_COLOURS.get(name, "#8c959f") for name in names]
-    figure = Figure(figsize=(10, 3), layout="constrained")
-    panels = figure.subplots(1, len(_PANELS), sharey=True, width_ratios=[2, 1, 1])
-    for axes, (key, scale, title) in zip(panels, _PANELS, strict=True):
-        bars = axes.barh(names, [race["median"][key] * scale for race in races], color=colours)
-        axes.bar_label(bars, fmt="{:,.0f}", padding=3)
-        axes.set_title(title, loc="left", fontsize=10)
+    figure = Figure(figsize=(10, 2.6), layout="constrained")
+    for axes, topic in zip(
+        figure.subplots(1, 2, sharey=True), ("standard", "production"), strict=True
+    ):
+        races = [race for race in report["races"] if race["workload"] == topic]
+        # A topic may be raced at two lengths, of which the longer comes first.
+        costs = {race["contestant"]: race["median"]["cpu_ns_a_message"] for race in races[::-1]}
+        micros = [costs[name] / 1000 for name in _COLOURS]
+        bars = axes.barh(list(_COLOURS), micros, color=list(_COLOURS.values()))
+        axes.bar_label(bars, fmt="{:.2f}", padding=3)
+        axes.set_title(f"The {topic} topic: CPU a message, µs", loc="left", fontsize=10)
         axes.set_xticks([])
-        axes.margins(x=0.25)
+        axes.margins(x=0.15)
         axes.tick_params(left=False)
         axes.spines[["top", "right", "bottom"]].set_visible(False)
-    method = f"{races[0]['events']:,} JSON events, medians of {len(races[0]['rounds'])} rounds"
-    figure.supxlabel(f"Four synopses over {method}, on {report['machine']}.", fontsize=8)
+    rounds = len(report["races"][0]["rounds"])
+    figure.supxlabel(
+        f"Four synopses, medians of {rounds} rounds, on {report['machine']}.", fontsize=8
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=160)

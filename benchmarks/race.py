@@ -6,25 +6,14 @@ import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from benchmarks.environments import ROOT, environment
-from benchmarks.events import EVENTS_A_SECOND, MIDNIGHT_MS
+from benchmarks.environments import ROOT
 from benchmarks.exact import check_answers, expect
 from benchmarks.meter import Meter
+from benchmarks.peers import PEERS
 from benchmarks.workloads import Workload
 from tests.services import Process, unique_name
 
 WORKER = "kafka-synopses"
-BARE, PLAIN, DESERIALIZER = "bare consume", "orjson + DataSketches", "deserializer alone"
-QUIX, BYTEWAX = "Quix Streams", "Bytewax"
-
-# The module and the environment of each.
-_PEERS = {
-    BARE: ("bare", "loops"),
-    PLAIN: ("plain", "loops"),
-    DESERIALIZER: ("deserializer", "loops"),
-    QUIX: ("quix_streams", "quix"),
-    BYTEWAX: ("bytewax_flow", "bytewax"),
-}
 
 
 @dataclass(frozen=True)
@@ -46,7 +35,7 @@ def prepare(arena, entry):
     """Fill the topic, install, and let the worker compile its kernels: none of that is raced."""
     arena.topic(entry.workload.feed)
     if entry.contestant != WORKER:
-        environment(_PEERS[entry.contestant][1])
+        PEERS[entry.contestant].install()
         return
     with arena.pipeline(entry.workload) as pipeline:
         worker = pipeline.worker()
@@ -89,29 +78,20 @@ def drain(pipeline, events, messages=None):
 
 
 def _race_peer(arena, entry):
-    module, packages = _PEERS[entry.contestant]
-    name, feed = unique_name(module), entry.workload.feed
+    peer, name, events = PEERS[entry.contestant], unique_name("peer"), entry.workload.feed.events
     result = arena.folder / f"{name}.json"
-    job = {
-        "client": arena.peer_client(entry.workload, name),
-        "topic": arena.topic(feed),
-        "events": feed.events,
-        "workload": entry.workload.name,
-        "registry": arena.registry.url,
-        "result": str(result),
-    }
-    python = environment(packages) / "python"
-    command = [python, "-m", f"benchmarks.contestants.{module}", json.dumps(job)]
+    command = peer.command(arena, entry.workload, name, result)
     launched = time.time()
     with Process(command, arena.folder / f"{name}.log", cwd=ROOT).start() as process:
         meter = Meter(process)
-        meter.watch_until(result.exists)
+        meter.watch_until(lambda: result.exists() and result.read_text().endswith("\n"))
         report = json.loads(result.read_text())
-        run = _run(meter, feed.events, launched, report["first"], report["last"])
-    if entry.contestant in (BARE, DESERIALIZER):
-        expect(report["document"]["read"] == feed.events, name, "read", report["document"]["read"])
-    else:
+        timed = events - peer.untimed(events)
+        run = _run(meter, timed, launched, report["first"], report["last"])
+    if peer.answers:
         check_answers(entry.workload, report["document"])
+    else:
+        expect(report["document"]["read"] == events, name, "read", report["document"]["read"])
     return run
 
 
@@ -125,5 +105,4 @@ def _messages(metrics):
 
 
 def _last_event_time(workload):
-    seconds = MIDNIGHT_MS / 1000 + workload.feed.events / 2 / EVENTS_A_SECOND
-    return datetime.fromtimestamp(seconds, UTC).isoformat()
+    return datetime.fromtimestamp(workload.feed.end_ms / 1000, UTC).isoformat()

@@ -33,17 +33,17 @@ def document(runs, medians, results):
 
 def print_tables(report):
     """In Markdown, ready for the docs."""
-    figures = ["events", "messages/s", "spread", "CPU ns/message", "peak MB"]
+    figures = ["events", "messages/s", "CPU ns/message", "its spread", "peak MB"]
     races = _table("workload", "contestant", *(Column(name, justify="right") for name in figures))
     for race in report["races"]:
-        median, rates = race["median"], [run["messages_a_second"] for run in race["rounds"]]
+        median, costs = race["median"], [run["cpu_ns_a_message"] for run in race["rounds"]]
         races.add_row(
             race["workload"],
             race["contestant"],
             f"{race['events']:,}",
             f"{median['messages_a_second']:,.0f}",
-            f"{(max(rates) - min(rates)) / median['messages_a_second']:.0%}",
             f"{median['cpu_ns_a_message']:,.0f}",
+            f"{(max(costs) - min(costs)) / median['cpu_ns_a_message']:.0%}",
             f"{median['peak_mb']:,.0f}",
         )
     targets = _table("benchmark", "figure", Column("measured", justify="right"), "target", "met")
@@ -52,8 +52,8 @@ def print_tables(report):
             each["row"],
             each["what"],
             f"{each['figure']:,.2f}{each['unit']}",
-            f"{each['relation']} {each['target']:,g}{each['unit']}",
-            "yes" if each["met"] else "NO",
+            f"{each['relation']} {each['target']:,g}{each['unit']}" if each["relation"] else "",
+            {True: "yes", False: "NO", None: ""}[each["met"]],
         )
     Console(width=160).print(report["machine"], races, targets, highlight=False)
 

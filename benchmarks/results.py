@@ -15,10 +15,10 @@ _RELATIONS = {
 class Result:
     what: str
     figure: float
-    relation: str
-    target: float
+    relation: str | None = None  # of a figure that has a target
+    target: float | None = None
     unit: str = "×"
 
     @property
     def met(self):
-        return bool(_RELATIONS[self.relation](self.figure, self.target))
+        return self.relation and bool(_RELATIONS[self.relation](self.figure, self.target))

@@ -3,9 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from benchmarks import freshness, memory, overheads, workloads
-from benchmarks.race import BARE, BYTEWAX, DESERIALIZER, PLAIN, QUIX, WORKER, Entry
+from benchmarks import first_answers, freshness, live, memory, overheads, workloads
+from benchmarks.peers import BYTEWAX, C_LOOP, DESERIALIZER, FLINK, PLAIN, QUIX, STREAMS
+from benchmarks.race import WORKER, Entry
 from benchmarks.results import Result
+
+# Ways to compare two runs. The higher, the better.
+RATE = "messages a second", lambda run: run.messages_a_second
+THRIFT = "messages a CPU second", lambda run: 1 / run.cpu_ns_a_message
 
 
 @dataclass(frozen=True)
@@ -15,47 +20,57 @@ class Row:
 
 
 def rows(events):
-    """Rows whose peer is slow drain a shorter topic, the same for both sides."""
-    standard = workloads.standard(events)
+    """Rows with a slow peer or large messages drain a shorter topic, the same for both sides."""
+    standard, production = workloads.standard(events), workloads.production(events // 4)
     worker = Entry(WORKER, standard)
 
-    def against(workload, *targets, relation="at least"):
-        ours = Entry(WORKER, workload)
-        return _ratios(
-            *((ours, Entry(peer, workload), relation, target) for peer, target in targets)
-        )
+    def against(workload, targets, measure=RATE, relation="at least"):
+        others = {Entry(peer, workload): target for peer, target in targets.items()}
+        return _ratios(Entry(WORKER, workload), others, [measure], relation)
 
     def beside_standard(workload, target):
-        return _ratios((Entry(WORKER, workload), worker, "at least", target))
+        return _ratios(Entry(WORKER, workload), {worker: target}, [RATE, THRIFT], "at least")
 
     def from_standard(judge):
         return Row([worker], lambda arena, medians: judge(arena, standard, medians[worker]))
 
+    def alone(judge, *arguments):
+        return Row([], lambda arena, medians: judge(arena, *arguments))
+
+    short = events // 4
     return {
-        "standard": against(standard, (BARE, 0.6), (PLAIN, 2), (QUIX, 6), (BYTEWAX, 6)),
-        "windows": beside_standard(workloads.windows(events), 0.8),
-        "twelve": against(workloads.twelve(events // 2), (PLAIN, 3)),
-        "groups": beside_standard(workloads.groups(events), 0.5),
-        "malformed": beside_standard(workloads.malformed(events), 0.8),
-        "integers": beside_standard(workloads.integers(events), 0.8),
+        "standard": against(standard, {C_LOOP: 0.7, FLINK: 1.8, STREAMS: None}, THRIFT),
+        "production": against(production, {C_LOOP: 0.8, FLINK: 1.3, STREAMS: None}, THRIFT),
+        "windows": beside_standard(workloads.windows(events), 0.9),
+        "twelve": beside_standard(workloads.twelve(events), 0.75),
+        "live": alone(live.against_last_release),
+        "demo": alone(first_answers.against_last_release),
+        "sizing": alone(live.fit),
+        "python": against(workloads.standard(short), {PLAIN: 2, QUIX: 6, BYTEWAX: 6}),
+        "python-production": against(production, {PLAIN: None}),
+        "python-twelve": against(workloads.twelve(short), {PLAIN: 3}),
+        "groups": beside_standard(workloads.groups(events // 2), 0.5),
+        "malformed": beside_standard(workloads.malformed(events // 2), 0.8),
+        "integers": beside_standard(workloads.integers(events // 2), 0.8),
         "arithmetic": beside_standard(workloads.arithmetic(events), 0.85),
         "pattern": beside_standard(workloads.pattern(events), 0.7),
         "each": beside_standard(workloads.each(events), 1),
-        "avro": against(workloads.avro(events // 5), (DESERIALIZER, 1), relation="over"),
-        "protobuf": against(workloads.protobuf(events // 5), (DESERIALIZER, 1), relation="over"),
+        "avro": against(workloads.avro(events // 10), {DESERIALIZER: 1}, relation="over"),
+        "protobuf": against(workloads.protobuf(events // 10), {DESERIALIZER: 1}, relation="over"),
         "checkpoints": from_standard(overheads.checkpoints),
         "freshness": from_standard(freshness.at_half_load),
         "start": from_standard(overheads.start),
         "memory": from_standard(memory.peak_and_growth),
-        "cardinality": Row([], lambda arena, medians: memory.endless_groups(arena, 2 * events)),
+        "cardinality": alone(memory.endless_groups, events),
     }
 
 
-def _ratios(*comparisons):
+def _ratios(ours, targets, measures, relation):
     def judge(arena, medians):
-        for ours, other, relation, target in comparisons:
+        for other, target in targets.items():
             peer = "the standard workload" if other.contestant == WORKER else other.contestant
-            ratio = medians[ours].messages_a_second / medians[other].messages_a_second
-            yield Result(f"rate against {peer}", ratio, relation, target)
+            for name, of in measures:
+                ratio = of(medians[ours]) / of(medians[other])
+                yield Result(f"{name}, against {peer}", ratio, target and relation, target)
 
-    return Row([entry for comparison in comparisons for entry in comparison[:2]], judge)
+    return Row([ours, *targets], judge)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from benchmarks.contestants.job import ASKED_PATHS
 from benchmarks.events import Feed
+from benchmarks.production import PLACES
 
 STANDARD = {
     "users": {"kind": "distinct", "field": "user"},
@@ -36,8 +37,14 @@ def standard(events):
     return Workload("standard", Feed(events), STANDARD)
 
 
+def production(events):
+    synopses = {name: each | {"field": PLACES[each["field"]]} for name, each in STANDARD.items()}
+    synopses["latency"]["by"] = {"country": PLACES["country"]}
+    return Workload("production", Feed(events, partitions=24, production=True), synopses)
+
+
 def windows(events):
-    windowed = {name: each | {"windows": ["5m", "1h", "all"]} for name, each in STANDARD.items()}
+    windowed = {name: each | {"windows": ["1m", "5m", "all"]} for name, each in STANDARD.items()}
     return Workload("windows", Feed(events), windowed, time="ts")
 
 

@@ -5,8 +5,8 @@ import copy
 import pytest
 
 from benchmarks import workloads
-from benchmarks.contestants.sketches import Twelve
-from benchmarks.events import page_views
+from benchmarks.contestants.sketches import Production, Twelve
+from benchmarks.encoding import message_values
 from benchmarks.exact import WrongAnswerError, check_answers
 from tests.services import find_answers
 
@@ -17,7 +17,7 @@ WORKLOAD = workloads.twelve(3_000)
 @pytest.fixture(scope="module")
 def document():
     sketches = Twelve()
-    sketches.update(page_views(WORKLOAD.feed).to_pylist())
+    sketches.read_all(next(message_values(WORKLOAD.feed)))
     return sketches.document()
 
 
@@ -43,3 +43,11 @@ def test_an_answer_that_is_a_third_too_high_is_refused(document, synopsis, measu
     find_answers(wrong, synopsis, measure)[0]["value"] *= 4 / 3
     with pytest.raises(WrongAnswerError, match=synopsis):
         check_answers(WORKLOAD, wrong)
+
+
+def test_production_messages_hold_the_events_that_the_judge_expects():
+    workload, sketches = workloads.production(3_000), Production()
+    messages = next(message_values(workload.feed))
+    sketches.read_all(messages)
+    check_answers(workload, sketches.document())
+    assert 900 < sum(map(len, messages)) / len(messages) < 960

@@ -6,7 +6,6 @@ workers. It keeps no recovery state.
 
 from operator import attrgetter
 
-import orjson
 from bytewax import operators as op
 from bytewax.connectors.kafka import KafkaSource
 from bytewax.connectors.stdio import StdOutSink
@@ -25,7 +24,7 @@ def main():
 
     def update(messages):
         job.arrived()
-        sketches.update(orjson.loads(b"[%b]" % b",".join(map(attrgetter("value"), messages))))
+        sketches.read_all(map(attrgetter("value"), messages))
         job.left -= len(messages)
         if not job.left:
             job.finish(sketches.document)

@@ -44,7 +44,5 @@ class Job:
     def finish(self, answers):
         """Stop the clock, report `answers()`, and wait to be measured and ended."""
         result = {"first": self._first, "last": time.time(), "document": answers()}
-        unfinished = self._result.with_suffix(".part")
-        unfinished.write_text(json.dumps(result))
-        unfinished.rename(self._result)
+        self._result.write_text(json.dumps(result) + "\n")
         signal.pause()

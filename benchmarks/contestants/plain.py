@@ -1,6 +1,5 @@
-"""A plain loop with orjson and DataSketches, trusting every message to be valid."""
+"""A plain loop with msgspec and DataSketches, trusting every message to be valid."""
 
-import orjson
 from confluent_kafka import Message
 
 from benchmarks.contestants.job import Job
@@ -13,7 +12,7 @@ def main():
     job = Job()
     sketches = sketches_for(job.workload)
     for batch in job.batches(BATCH):
-        sketches.update(orjson.loads(b"[%b]" % b",".join(map(Message.value, batch))))
+        sketches.read_all(map(Message.value, batch))
     job.finish(sketches.document)
 
 

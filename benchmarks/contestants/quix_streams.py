@@ -6,7 +6,6 @@ batch of them is parsed in one call, which beats its own per-message JSON deseri
 
 import tempfile
 
-import orjson
 from quixstreams import Application
 
 from benchmarks.contestants.job import Job
@@ -24,7 +23,7 @@ def main():
             job.arrived()
         values.append(value)
         if len(values) == BATCH or len(values) == job.left:
-            sketches.update(orjson.loads(b"[%b]" % b",".join(values)))
+            sketches.read_all(values)
             job.left -= len(values)
             values.clear()
             if not job.left:

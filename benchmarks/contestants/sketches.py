@@ -1,21 +1,26 @@
 """The workloads on Apache DataSketches, sized as the worker's defaults are.
 
-The plain loop and both frameworks share this code. It works a batch at a time: loops run in C
-where `map` allows it, repeated keys are counted before they reach a sketch, and numbers go in as
-arrays. None of it is ever checkpointed.
+The plain loop and both frameworks share this code. It works a batch at a time: one msgspec call
+reads just the fields in use, loops run in C where `map` allows it, repeated keys are counted before
+they reach a sketch, and numbers go in as arrays. None of it is ever checkpointed.
 """
 
 from collections import Counter, defaultdict, deque
-from operator import itemgetter
+from operator import attrgetter
 
 import datasketches as ds
+import msgspec
 import numpy as np
 
 from benchmarks.contestants.job import ASKED_PATHS, QUANTILES
 
-_USER, _PATH, _ID, _BYTES, _STATUS, _REFERRER = map(
-    itemgetter, ("user", "path", "id", "bytes", "status", "referrer")
+_PATH, _ID, _BYTES, _STATUS, _REFERRER = map(
+    attrgetter, ("path", "id", "bytes", "status", "referrer")
 )
+
+
+def _struct(**fields):
+    return msgspec.defstruct("Fields", list(fields.items()), gc=False)
 
 
 def _each(function, *columns):
@@ -23,22 +28,29 @@ def _each(function, *columns):
 
 
 class Standard:
+    event = _struct(user=str, path=str, country=str, latency_ms=float)
+    places = ("user", "path", "country", "latency_ms")
+
     def __init__(self):
+        self._decode = msgspec.json.Decoder(list[self.event]).decode
         self.read = 0
         self.users = ds.hll_sketch(14, ds.HLL_8)
         self.top_paths = ds.frequent_strings_sketch(12)
         self.paths = ds.count_min_sketch(5, 2719)
         self.latency = defaultdict(ds.kll_doubles_sketch)
 
+    def read_all(self, messages):
+        self.update(self._decode(b"[%b]" % b",".join(messages)))
+
     def update(self, events):
+        users, paths, countries, times = (map(attrgetter(each), events) for each in self.places)
         self.read += len(events)
-        _each(self.users.update, map(_USER, events))
-        paths = Counter(map(_PATH, events))
+        _each(self.users.update, users)
+        paths = Counter(paths)
         _each(self.top_paths.update, paths, paths.values())
         _each(self.paths.update, paths, map(float, paths.values()))
         latencies = defaultdict(list)
-        for event in events:
-            latencies[event["country"]].append(event["latency_ms"])
+        _each(list.append, map(latencies.__getitem__, countries), times)
         for country, values in latencies.items():
             self.latency[country].update(np.array(values, np.float64))
 
@@ -68,7 +80,19 @@ class Standard:
         return []
 
 
+class Production(Standard):
+    event = _struct(
+        user=_struct(id=str),
+        request=_struct(path=str),
+        geo=_struct(country=str),
+        response=_struct(latency_ms=float),
+    )
+    places = ("user.id", "request.path", "geo.country", "response.latency_ms")
+
+
 class Twelve(Standard):
+    event = _struct(**Standard.event.__annotations__, id=int, bytes=int, status=int, referrer=str)
+
     def __init__(self):
         super().__init__()
         self.country_users = defaultdict(lambda: ds.hll_sketch(14, ds.HLL_8))
@@ -84,8 +108,8 @@ class Twelve(Standard):
         super().update(events)
         country_users, path_bytes = self.country_users, defaultdict(int)
         for event in events:
-            country_users[event["country"]].update(event["user"])
-            path_bytes[event["path"]] += event["bytes"]
+            country_users[event.country].update(event.user)
+            path_bytes[event.path] += event.bytes
         _each(self.heavy_paths.update, path_bytes, path_bytes.values())
         _each(self.ids.update, map(_ID, events))
         referrers = Counter(map(_REFERRER, events))
@@ -118,7 +142,7 @@ class Twelve(Standard):
 
 
 def sketches_for(workload):
-    return {"standard": Standard, "twelve": Twelve}[workload]()
+    return {"standard": Standard, "production": Production, "twelve": Twelve}[workload]()
 
 
 def _distinct(name, sketch, events, **labels):
