@@ -24,6 +24,7 @@ _COMMON = {
 }
 _CONSUMER = {
     "max.poll.interval.ms": "60000",
+    "socket.timeout.ms": "20000",  # how long a broker that hangs can keep a partition
     "fetch.wait.max.ms": "100",
     "fetch.queue.backoff.ms": "2",  # the default second would leave a fast worker idle
     "queued.max.messages.kbytes": "16384",
@@ -109,6 +110,11 @@ def consumer_properties(config: Config, group: str) -> dict[str, Any]:
         properties.setdefault("partition.assignment.strategy", "cooperative-sticky")
     # Any other policy would jump over deleted messages in silence.
     return properties | {"group.id": group, "auto.offset.reset": "error"}
+
+
+def admin_properties(config: Config) -> dict[str, Any]:
+    """A client keeps asking a broker that hangs, until a request to it times out."""
+    return {"socket.timeout.ms": "5000"} | common_properties(config) | {"log_level": 0}
 
 
 def producer_properties(config: Config) -> dict[str, Any]:

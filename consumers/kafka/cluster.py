@@ -5,8 +5,15 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import (
+    Consumer,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from consumers.config import Config
 from consumers.errors import UnavailableError, UserError
@@ -42,8 +49,10 @@ class Cluster:
         self._group = group
         self._error: KafkaError | None = None
         self._has_topic_ids = False
+        is_uncommitted = config.kafka.get("isolation.level") == "read_uncommitted"
+        self._isolation = IsolationLevel["READ_UNCOMMITTED" if is_uncommitted else "READ_COMMITTED"]
         self.brokers: list[int] = []  # as of the latest `topics`
-        properties = clients.common_properties(config) | {"error_cb": self._note, "log_level": 0}
+        properties = clients.admin_properties(config) | {"error_cb": self._note}
         self.admin = clients.create(AdminClient, properties)
         properties = clients.consumer_properties(config, group) | {"log_level": 0}
         self._probe = clients.create(Consumer, properties | {"group.instance.id": None})
@@ -126,16 +135,20 @@ class Cluster:
 
     def offsets(self, partition: Partition) -> range:
         """The offsets that Kafka holds, by one reply, which a replaced leader may have given."""
+        # Through `admin`, whose idea of the leaders each `topics` and `topic_id` renews.
+        key = TopicPartition(*partition)
         with clients.explained(f"look up the offsets of {partition}"):
-            ends = self._probe.get_watermark_offsets(TopicPartition(*partition), timeout=TIMEOUT)
-        with suppress(KafkaException):
-            self._probe.poll(0)  # serves its callbacks, which would otherwise pile up
-        return range(*ends)
+            options: Any = {"isolation_level": self._isolation, "request_timeout": TIMEOUT}
+            ends = OffsetSpec.earliest(), OffsetSpec.latest()  # type: ignore[no-untyped-call]
+            replies = [self.admin.list_offsets({key: end}, **options)[key] for end in ends]
+            return range(*(reply.result().offset for reply in replies))
 
     def first_offset_committed(self, partition: Partition) -> int | None:
         """Where this pipeline began to read, if Kafka remembers that it saved a checkpoint."""
         with clients.explained(f"look up the committed offset of {partition}"):
             [committed] = self._probe.committed([TopicPartition(*partition)], timeout=TIMEOUT)
+        with suppress(KafkaException):
+            self._probe.poll(0)  # serves its callbacks, which would otherwise pile up
         mark, _, offset = (committed.metadata or "").partition("=")
         return int(offset) if mark == _COMMIT_MARK and offset.isdigit() else None
 

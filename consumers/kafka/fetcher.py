@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from confluent_kafka import KafkaError
 
 from consumers.config import Config
+from consumers.errors import UnavailableError
 from consumers.kafka import clients
 from consumers.kafka.raw_consumer import RawConsumer
 from consumers.kafka.records import Event, Records
@@ -72,16 +74,15 @@ class Fetcher:
             self.reconnect()  # the client keeps the old topic's epochs, which the new one refuses
         self._topic_ids[partition.topic] = topic_id
         self.stop(partition)
-        self._consumer.assign(partition, offset)
-        self.started[partition] = offset
-        if leader_epoch is not None and offset:
-            self._consumer.seek(partition, offset, leader_epoch)
+        self.started[partition] = offset  # first, so that `stop` undoes half a start
+        self._consumer.assign(partition, offset, leader_epoch)
 
     def stop(self, partition: Partition) -> None:
         """What was fetched ahead is thrown away."""
         if partition in self.started:
             del self.started[partition]
-            self._consumer.unassign(partition)
+            with suppress(UnavailableError):  # it was never assigned
+                self._consumer.unassign(partition)
 
     def reconnect(self) -> None:
         """Forgets all that it has heard of the cluster, and stops every partition."""

@@ -35,7 +35,7 @@ class Leaders:
     """
 
     def __init__(self, config: Config, cluster: Cluster) -> None:
-        self._admin = RawAdmin(clients.common_properties(config) | {"log_level": 0})
+        self._admin = RawAdmin(clients.admin_properties(config))
         self._cluster = cluster
         self._replicas: list[int] = []  # those that answered last time
         self._epochs: dict[tuple[Partition, str], int] = {}  # the latest seen, by topic id
@@ -69,7 +69,8 @@ class Leaders:
         claims = views.get(first, {})
         replicas = {broker for each in claims.values() for broker in each.in_sync}
         views |= self._admin.views(replicas - {first}, partitions)
-        self._replicas = [broker for broker in replicas if broker in views]
+        others = [broker for broker in self._replicas if broker != first]
+        self._replicas = [broker for broker in replicas if broker in views] or others
         return {
             partition: claim
             for partition, claim in claims.items()

@@ -27,16 +27,26 @@ class RawConsumer(RawClient):
         self._queue = rd.queue_get_consumer(self._handle)
         rd.set_log_queue(self._handle, self._queue)
 
-    def assign(self, partition: Partition, offset: int) -> None:
+    def assign(self, partition: Partition, offset: int, leader_epoch: int | None) -> None:
+        """With an epoch, nothing is fetched until the leader finds that it reaches the offset."""
         with partition_list({partition: offset}) as (partitions, _):
-            _check(partition, rd.incremental_assign(self._handle, partitions))
+            if leader_epoch is None or not offset:
+                _check(partition, rd.incremental_assign(self._handle, partitions))
+                return
+            self.end_offset(partition)  # the client can pause only a partition that it knows
+            rd.pause(self._handle, partitions)
+            try:
+                _check(partition, rd.incremental_assign(self._handle, partitions))
+                self._seek(partition, offset, leader_epoch)
+            finally:
+                rd.resume(self._handle, partitions)
 
     def unassign(self, partition: Partition) -> None:
         with partition_list({partition: 0}) as (partitions, _):
             _check(partition, rd.incremental_unassign(self._handle, partitions))
 
-    def seek(self, partition: Partition, offset: int, leader_epoch: int) -> None:
-        """Unlike `assign`, it always has the leader check that the epoch reaches that offset."""
+    def _seek(self, partition: Partition, offset: int, leader_epoch: int) -> None:
+        """Unlike an assignment, it always has the leader check the epoch."""
         deadline = time.monotonic() + _SEEK_SECONDS
         with partition_list({partition: offset}) as (partitions, [entry]):
             rd.set_leader_epoch(entry, leader_epoch)

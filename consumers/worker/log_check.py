@@ -54,8 +54,8 @@ class LogCheck:
         """`reply` is one that came twice, for two fetches."""
         if head.topic_id and self.topic_id and head.topic_id != self.topic_id:
             head = self._follow_other_id(head)
-        elif not (head.topic_id and self.topic_id) and self._is_new_topic_without_id(head):
-            head = self._restart(head)
+        elif not (head.topic_id and self.topic_id) and (changed := self._follow_without_id(head)):
+            head = changed
         elif reply and reply.generation == head.generation and reply.offset <= head.next_offset:
             head = self._follow_truncation(head, reply.diverges_at)
         return replace(head, topic_id=self.topic_id or head.topic_id, end_offset=self.held.stop)
@@ -84,12 +84,18 @@ class LogCheck:
         log.warning("%s: the topic is now a mirror that lacks messages", self.partition)
         return rewind(head, head.next_offset)
 
-    def _is_new_topic_without_id(self, head: Head) -> bool:
-        if not head.landmarks or self._holds(head.landmarks[-1]) or not self._lacks_first(head):
-            return False
-        # A log is cut only by a new leader, and the cut may have taken all that was read.
+    def _follow_without_id(self, head: Head) -> Head | None:
+        """None for the same log, and for a cut that the leader will find."""
+        if not head.landmarks or (last := self._holds(head.landmarks[-1])):
+            return None
+        # A new leader's cut may have taken all that was read, and is still no new topic.
         has_new_leader = (self._end.leader_epoch or 0) > (head.leader_epoch or 0)
-        return not (has_new_leader and head.landmarks[0][0] > 0)
+        if self._lacks_first(head) and not (has_new_leader and head.landmarks[0][0] > 0):
+            return self._restart(head)
+        if last is False and not (has_new_leader and head.leader_epoch is not None):
+            log.warning("%s: the log has lost messages, and grown again", self.partition)
+            return rewind(head, min(head.next_offset, self._end.offset))
+        return None
 
     def _lacks_first(self, head: Head) -> bool:
         first = head.landmarks[0]
