@@ -3,7 +3,7 @@
 import pytest
 
 from tests.services import Kafka, Pipeline, missing, start_kafka, start_redis
-from tests.services.kafka import NO_KAFKA
+from tests.services.kafka import NO_KAFKA, BuiltInKafka
 from tests.services.server import MISSING
 
 _PIPELINES = pytest.StashKey[list]()
@@ -57,7 +57,7 @@ def pytest_runtest_makereport(item):
     if report.failed:
         report.sections += [("pipeline logs", p.logs()) for p in item.stash.get(_PIPELINES, [])]
     broker = getattr(item, "funcargs", {}).get("kafka")
-    if broker and not isinstance(broker, Kafka):
+    if isinstance(broker, BuiltInKafka):
         report.user_properties.append(_STAND_IN)
     return report
 

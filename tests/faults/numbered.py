@@ -1,5 +1,6 @@
 """Events numbered from 0, whose count and sum show any that is lost or taken twice."""
 
+import bisect
 import json
 import threading
 import time
@@ -32,12 +33,12 @@ def stream(topic, **keys):
     return {"topic": topic, "synopses": {"sum": SUM}} | keys
 
 
-def answers(pipeline):
+def answers(pipeline, at=None):
     """What `synopses query --json` prints, without the cost of starting it."""
     config = load(pipeline.path)
     with Store(config) as store:
         snapshot = Reader(store).read()
-    report = Answerer(config, snapshot, clock.now()).report(select(config.synopses))
+    report = Answerer(config, snapshot, at or clock.now()).report(select(config.synopses))
     return json.loads(report.to_json())
 
 
@@ -80,7 +81,8 @@ class Flow:
     """
 
     def __init__(self, kafka, topic, rate=5000, encode=event, limit=10**7):
-        self.sent = 0
+        self.sent = self.sent_or_sending = 0
+        self._held = [(0, 0)]  # times, and how many Kafka had taken by then
         self.limit = limit
         self._failures = []
         self._producer = kafka.producer(
@@ -98,10 +100,17 @@ class Flow:
         due = time.monotonic()
         while not self._stop.wait(max(due - time.monotonic(), 0)):
             due = time.monotonic() + 1 / _CHUNKS_A_SECOND
-            end = min(self.sent + rate // _CHUNKS_A_SECOND, self.limit)
+            self._producer.poll(0)
+            if self._held[-1][1] < self.sent and not len(self._producer):
+                self._held.append((clock.now() + 1, self.sent))
+            self.sent_or_sending = end = min(self.sent + rate // _CHUNKS_A_SECOND, self.limit)
             for number in range(self.sent, end):
                 self._producer.produce(topic, encode(number), partition=number % partitions)
             self.sent = end
+
+    def held_at(self, time):
+        """How many events Kafka had certainly taken by then."""
+        return self._held[bisect.bisect(self._held, time, key=lambda each: each[0]) - 1][1]
 
     def __enter__(self):
         self._thread.start()

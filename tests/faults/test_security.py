@@ -18,10 +18,10 @@ from consumers.serve.server import MAX_ASKED_ANSWERS, MAX_QUESTIONS
 from consumers.store.lease import Lease
 from consumers.store.reader import Reader
 from consumers.store.store import Store
+from tests.faults.conftest import KAFKA_PASSWORD, MARK, TAIL
 from tests.faults.numbered import SUM, counted, events, stream, wait_for
 from tests.services import (
     SYNOPSES,
-    Kafka,
     Pipeline,
     Process,
     Redis,
@@ -33,9 +33,6 @@ from tests.store.checkpoints import PARTITION, checkpoint, config_in
 
 MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"
 
-# Each holds MARK and ends in TAIL, so that half of one is noticed too.
-MARK, TAIL = "s3cr3t", "t41l"
-KAFKA_PASSWORD = f"{MARK}-kafka-@/#%&{TAIL}"
 REDIS_PASSWORD = f"{MARK}-redis-@/#?:[]&+\\{TAIL}"
 TOKEN = f"{MARK}-token-{TAIL}"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -52,12 +49,6 @@ def assert_no_secret(*texts):
 
 
 @pytest.fixture(scope="module")
-def secure_kafka():
-    with Kafka(users={"ann": KAFKA_PASSWORD}) as kafka:
-        yield kafka
-
-
-@pytest.fixture(scope="module")
 def secure_redis():
     with Redis(users={"admin": "admin-password"}, tls=True) as redis:
         yield redis
@@ -65,7 +56,7 @@ def secure_redis():
 
 @pytest.fixture
 def secured(secure_kafka, secure_redis, tmp_path, monkeypatch):
-    """A pipeline whose Redis users have exactly the rights that the manual gives them."""
+    """A pipeline whose Kafka and Redis users have exactly the rights that the manual gives them."""
     url = secure_redis.url.replace("admin:admin-password", "${REDIS_USER:-worker}:${file:password}")
     with Pipeline(secure_kafka, url, tmp_path) as pipeline:
         for rule in acl_rules():
@@ -77,6 +68,8 @@ def secured(secure_kafka, secure_redis, tmp_path, monkeypatch):
         monkeypatch.setenv("KAFKA_PASSWORD", KAFKA_PASSWORD)
         monkeypatch.setenv("API_TOKEN", TOKEN)
         pipeline.topic = secure_kafka.create_topic(partitions=2)
+        secure_kafka.allow("ann", "read", "topic", pipeline.topic)
+        secure_kafka.allow("ann", "read", "group", pipeline.name)
         yield configure(pipeline)
 
 

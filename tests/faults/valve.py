@@ -17,6 +17,7 @@ class Valve:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}/0"
         self.holding = threading.Event()  # a command has been held
+        self.command = b""  # its first bytes
         self.answered = threading.Event()  # Redis has replied to it
         self.replies_to_lose = 0  # each to a save, and the connection goes with it
         self._held = None
@@ -27,9 +28,11 @@ class Valve:
         """For new connections only, as when a DNS name or a Kubernetes Service moves."""
         self._port = int(redis_url.rpartition(":")[2].partition("/")[0])
 
-    def hold(self, command):
-        self._open.clear()
-        self._held = command
+    def hold(self, *parts):
+        """The commands that have all of these bytes in them."""
+        for event in (self._open, self.holding, self.answered):
+            event.clear()
+        self._held = parts
 
     def release(self):
         self._held = None
@@ -57,7 +60,8 @@ class Valve:
     def _pass_commands(self, client, server, fates):
         with suppress(OSError):
             while data := client.recv(1 << 16):
-                if (held := self._held) and held in data:
+                if (held := self._held) and all(part in data for part in held):
+                    self.command = data
                     self.holding.set()
                     self._open.wait()
                     fates.add("held")

@@ -8,6 +8,14 @@ import subprocess
 import uuid
 
 from confluent_kafka import KafkaException, Producer
+from confluent_kafka.admin import (
+    AclBinding,
+    AclBindingFilter,
+    AclOperation,
+    AclPermissionType,
+    ResourcePatternType,
+    ResourceType,
+)
 
 from tests.services.container import Container, docker_answers
 from tests.services.jars import KAFKA_VERSION, kafka_classpath
@@ -16,10 +24,11 @@ from tests.services.process import Process
 from tests.services.server import Server, missing, services_required
 from tests.services.tls import make_certificates
 from tests.services.topics import Topics, unique_name
+from tests.services.waiting import wait_until
 
 NO_KAFKA = "Apache Kafka needs a Docker engine, or Java 17+ and Maven"
 
-_PROPERTIES = {
+PROPERTIES = {
     "node.id": 1,
     "process.roles": "broker,controller",
     "controller.listener.names": "CONTROLLER",
@@ -51,7 +60,7 @@ _PROPERTIES = {
     "log.segment.delete.delay.ms": 1000,
     "log.index.size.max.bytes": 1 << 20,
 }
-_QUICK_JVM = ["-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
+QUICK_JVM = ["-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
 _FULL_JVM = ["-Xms1g", "-Xmx1g", "-XX:+UseG1GC"]
 
 
@@ -68,6 +77,22 @@ def has_real_kafka():
     return docker_answers() or has_java()
 
 
+def java(arguments, log, jvm=QUICK_JVM, version=KAFKA_VERSION):
+    quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
+    return Process(["java", *jvm, "-cp", kafka_classpath(version), quiet, *arguments], log)
+
+
+def write_properties(folder, settings):
+    settings = {"log.dirs": folder / "data"} | settings
+    file = folder / "server.properties"
+    file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+    return file
+
+
+def new_id():
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 def start_kafka(**options):
     """The best broker that this machine can run, with `Kafka`'s options."""
     if has_real_kafka() or services_required() or options:
@@ -79,6 +104,7 @@ class Kafka(Server, Topics):
     """Apache Kafka, one node, with `properties` added to the broker's.
 
     `users` ({name: password}) adds a SASL_SSL listener with SCRAM-SHA-512: see `sasl_settings`.
+    It also takes OAUTHBEARER with unsigned tokens. Users have only the rights that `allow` gives.
     `full_jit` trades a quick start for speed.
     """
 
@@ -91,7 +117,7 @@ class Kafka(Server, Topics):
         self.bootstrap = f"127.0.0.1:{self.port}"
         self.users = users or {}
         host = "0.0.0.0" if in_container else "127.0.0.1"
-        settings = _PROPERTIES | {
+        settings = PROPERTIES | {
             "controller.quorum.voters": f"1@127.0.0.1:{controller}",
             "listeners": f"PLAINTEXT://{host}:{self.port},CONTROLLER://127.0.0.1:{controller}",
             "advertised.listeners": f"PLAINTEXT://{self.bootstrap}",
@@ -99,7 +125,7 @@ class Kafka(Server, Topics):
         if users:
             self._add_sasl_listener(settings)
         settings |= properties or {}
-        jvm = _FULL_JVM if full_jit else _QUICK_JVM
+        jvm = _FULL_JVM if full_jit else QUICK_JVM
         self.process = self._container(settings) if in_container else self._local(settings, jvm)
         self.start()
 
@@ -112,6 +138,22 @@ class Kafka(Server, Topics):
             "sasl.password": self.users[user],
             "ssl.ca.location": str(self.certificates.ca),
         }
+
+    def allow(self, user, operation, kind, name):
+        """As in `allow("ann", "read", "topic", "orders")`. Returns a function that undoes it."""
+        right = (
+            *(ResourceType[kind.upper()], name, ResourcePatternType.LITERAL, f"User:{user}", "*"),
+            *(AclOperation[operation.upper()], AclPermissionType.ALLOW),
+        )
+
+        def settle(replies, count):
+            for reply in replies.values():
+                reply.result(30)
+            found = self.admin.describe_acls
+            wait_until(lambda: len(found(AclBindingFilter(*right)).result(30)) == count)
+
+        settle(self.admin.create_acls([AclBinding(*right)]), 1)
+        return lambda: settle(self.admin.delete_acls([AclBindingFilter(*right)]), 0)
 
     def wait_until_ready(self):
         def has_a_broker():
@@ -126,7 +168,14 @@ class Kafka(Server, Topics):
         for key in ("listeners", "advertised.listeners"):
             settings[key] += f",SASL_SSL://{self.sasl_bootstrap}"
         settings |= {
-            "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS",
+            "sasl.enabled.mechanisms": "SCRAM-SHA-512,OAUTHBEARER",
+            "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3_600_000,
+            "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": (
+                "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+                'unsecuredLoginStringClaim_sub="broker";'
+            ),
             "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": (
                 "org.apache.kafka.common.security.scram.ScramLoginModule required;"
             ),
@@ -139,18 +188,14 @@ class Kafka(Server, Topics):
         return Container(f"apache/kafka:{KAFKA_VERSION}", self.port, env=env)
 
     def _local(self, settings, jvm):
-        file = self.folder / "server.properties"
-        settings = {"log.dirs": self.folder / "data"} | settings
-        file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        common = ["-cp", kafka_classpath(), "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", file]
+        file = write_properties(self.folder, settings)
+        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={new_id()}", "-c", file]
         for name, password in self.users.items():
             storage += ["--add-scram", f"SCRAM-SHA-512=[name={name},password={password}]"]
         log = self.folder / "kafka.log"
-        with Process(["java", *_QUICK_JVM, *common, *storage], log).start() as formatting:
+        with java(storage, log).start() as formatting:
             assert formatting.wait(120) == 0, formatting.log
-        return Process(["java", *jvm, *common, "kafka.Kafka", file], log)
+        return java(["kafka.Kafka", file], log, jvm)
 
 
 class BuiltInKafka(Topics):

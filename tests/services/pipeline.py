@@ -35,6 +35,11 @@ class Node(Process):
     def answers(self, **params):
         return json.loads(self._body("/api/v1/answers", params))
 
+    def try_answers(self, **params):
+        """(status, body as JSON)."""
+        status, body = self.get("/api/v1/answers", params)
+        return status, json.loads(body)
+
     def wait_until_ready(self, timeout=120):
         self.wait_for(lambda: self.get("/readyz")[0] == 200, timeout, ignoring=[OSError])
         return self

@@ -1,4 +1,4 @@
-"""Redis Cluster and Redis Sentinel, quick to fail over."""
+"""Redis Cluster, Redis Sentinel and a plain pair, quick to fail over."""
 
 import redis
 
@@ -133,3 +133,22 @@ class RedisSentinel(_Servers):
     def _can_fail_over(self):
         replicas = self.sentinel.client.sentinel_slaves(self.service)
         return any(replica["master-link-status"] == "ok" for replica in replicas)
+
+
+class RedisPair(_Servers):
+    """A `primary` and its `replica`, which swap when told to. `config` is as for `Redis`."""
+
+    def __init__(self, config=None):
+        self.nodes = [Redis(_REPLICATION | (config or {})) for _ in range(2)]
+        self.primary, self.replica = self.nodes
+        self.replica.client.replicaof("127.0.0.1", self.primary.port)
+        self.wait_for_replicas(masters=1)
+
+    def promote(self):
+        """What the old primary takes from now on is lost, once it is told to `follow`."""
+        self.wait_for_replicas(masters=1)
+        self.replica.client.replicaof("no", "one")
+        self.primary, self.replica = self.replica, self.primary
+
+    def follow(self):
+        self.replica.client.replicaof("127.0.0.1", self.primary.port)

@@ -39,11 +39,16 @@ class Topics:
     def producer(self, settings=None):
         return Producer(self.settings | _QUIET | {"enable.idempotence": True} | (settings or {}))
 
-    def create_topic(self, partitions=4, config=None, *, name=None):
-        """Return the topic's name once every partition takes writes."""
+    def create_topic(self, partitions=4, config=None, *, name=None, replicas=None):
+        """Return the topic's name once every partition takes writes.
+
+        `replicas` lists the brokers of each partition, its leader first.
+        """
         name = name or unique_name("topic")
         config = {key: str(value) for key, value in (config or {}).items()}
-        self.admin.create_topics([NewTopic(name, partitions, 1, config=config)])[name].result(30)
+        placing = {"replica_assignment": replicas} if replicas else {"replication_factor": 1}
+        topic = NewTopic(name, partitions, config=config, **placing)
+        self.admin.create_topics([topic])[name].result(30)
         self._wait_for_partitions(name, partitions)
         return name
 
