@@ -8,6 +8,7 @@ from scipy.stats import gamma, norm
 
 from synopses import Keys
 from synopses.distinct import HyperLogLog, KMinimumValues
+from synopses.tables import new_table
 from tests.library.coverage_trials import (
     TRIALS,
     assert_as_often_as_claimed,
@@ -216,3 +217,30 @@ def test_at_equal_size_the_error_is_within_a_tenth_of_datasketches(
         theirs.append(peer.get_estimate() / distinct - 1)
     size = len(sketch.to_bytes()) / len(getattr(peer, serialize)())
     assert rms(ours) / rms(theirs) * math.sqrt(size) <= 1.1
+
+
+@pytest.mark.parametrize("confidence", [0.8, 0.95])
+@pytest.mark.parametrize("model", [HyperLogLog(precision=8), KMinimumValues(k=128)], ids=repr)
+def test_each_bound_fails_no_more_often_than_its_half_of_the_claim(model, confidence):
+    """So many trials that bounds a fifth too narrow, on either side, cannot pass."""
+    trials, distinct = 2500, 1000
+    table, groups = new_table(model), np.repeat(np.arange(trials), distinct)
+    table.grow(trials)
+    table.update(groups, [Keys.of(np.arange(len(groups)))])
+    table.merge(table, np.arange(trials))  # so that the number of events gives nothing away
+    answers = [each[1] for each in table.answers(confidence)]
+    for held in ([a.lower <= distinct for a in answers], [a.upper >= distinct for a in answers]):
+        assert_as_often_as_claimed(held, (1 + confidence) / 2)
+    assert np.mean([not a.holds(distinct) for a in answers]) >= (1 - confidence) / 2
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.999])
+def test_a_comparison_is_as_wide_as_its_confidence_asks(confidence):
+    model, z = KMinimumValues(k=1024), norm.isf((1 - confidence) / 2)
+    first, second = build(model, np.arange(60_000)), build(model, np.arange(30_000, 90_000))
+    overlap, jaccard = first.compare(second, confidence)
+    assert overlap.confidence == jaccard.confidence == confidence
+    assert overlap.upper - overlap.lower == pytest.approx(
+        2 * z * 30_000 / (1024 / 3) ** 0.5, rel=0.1
+    )
+    assert jaccard.upper - jaccard.lower == pytest.approx(2 * z * (2 / 9 / 1024) ** 0.5, rel=0.1)

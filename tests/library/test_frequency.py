@@ -130,3 +130,17 @@ class TestWeights:
         (answer,) = sketch.copy().ask(item=1)
         assert answer.holds(5e100)
         assert answer.upper <= 501e100
+
+
+@pytest.mark.parametrize(("heavy", "least_missed"), [(250, 0.12), (3000, 0.03)])
+def test_count_sketch_bounds_hold_on_the_streams_that_are_worst_for_them(heavy, least_missed):
+    """With one row, any one of 250 heavy items breaks the bound; 3,000 make an even noise."""
+    model, held, widths = CountSketch(epsilon=0.05, delta=0.4), [], []
+    for trial in range(20):
+        sketch = build(model, np.arange(heavy) + trial * 10**4, weights=np.full(heavy, 100))
+        answers = [sketch.answer("frequency", item=f"absent{n}") for n in range(50)]
+        held += [answer.holds(0) for answer in answers]
+        widths.append((answers[0].upper - answers[0].value) / (100 * math.sqrt(heavy)))
+    assert_as_often_as_claimed(held, 0.6)
+    assert 1 - np.mean(held) >= least_missed
+    assert min(widths) >= 0.05

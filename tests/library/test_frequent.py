@@ -221,3 +221,12 @@ def test_counts_pass_two_to_the_32(cls):
     summary = doubled(build(cls(), ["a"] * 3), 33)
     summary.update(["a"])
     assert triple(summary.answers()[1]) == (3 * 2**33 + 1,) * 3
+
+
+@pytest.mark.parametrize("merged", [False, True])
+def test_an_item_that_reaches_phi_is_listed_though_cuts_took_some_of_its_count(merged):
+    thinly = ["late" if n % 50 == 0 else f"once{n}" for n in range(1837)]
+    items = np.array(thinly + ["late"] * 163)
+    assert np.mean(items == "late") == 0.1
+    answer = reported(build(MisraGries(phi=0.1, epsilon=0.05), items, merged))["late"]
+    assert answer.lower < 200 <= answer.upper

@@ -165,3 +165,14 @@ def test_counts_go_past_32_bits():
 def test_what_only_presents_answers_is_no_part_of_the_shape():
     assert FrequentSample(top=3).shape() == FrequentSample(top=30).shape()
     assert Reservoir(size=5, delta=0.1).shape() == Reservoir(size=5).shape()
+
+
+def test_quantile_bounds_hold_where_the_sample_is_a_small_part_of_the_stream():
+    """At 99%, where a margin that is too narrow multiplies the misses."""
+    values, held = np.arange(10_000.0), {0.1: [], 0.5: [], 0.9: []}
+    for trial in range(1200):
+        sample = summarise(QuantileSample(epsilon=0.07, seed=trial), [values], [slice(None)])
+        for q, record in held.items():
+            record.append(sample.answer("quantile", q=q).holds(int(q * 9999)))
+    for record in held.values():
+        assert_as_often_as_claimed(record, 0.99)
