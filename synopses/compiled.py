@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -21,11 +22,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compiles a loop on first use and caches the machine code. Indexes are not checked."""
+    """Compiles a loop on first use and caches the machine code.
+
+    Indexes are checked only under NUMBA_BOUNDSCHECK=1.
+    """
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        # numba looks at the loop's own file alone, though steps from others are compiled into it.
-        index._source_stamp = index._source_stamp, source_stamp(function.__module__)
+        # numba looks at the loop's own file alone, though steps from others are compiled into it,
+        # and would load unchecked code where checks are asked for.
+        checked = bool(numba.config.BOUNDSCHECK)
+        index._source_stamp = index._source_stamp, source_stamp(function.__module__), checked
     return cast(F, compiled)
 
 
@@ -34,11 +40,22 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
 
 
+def emit_load(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, what: Any
+) -> Any:
+    """For an intrinsic: one LLVM value from any index of an array of bytes."""
+    view = context.make_array(array_type)(context, builder, array)
+    if context.enable_boundscheck:
+        last = builder.add(index, index.type(context.get_abi_sizeof(what) - 1))
+        for each in (index, last):
+            cgutils.do_boundscheck(context, builder, each, view.nitems)
+    address = builder.bitcast(builder.gep(view.data, [index]), what.as_pointer())
+    return builder.load(address, align=1)
+
+
 def _load_word(_context: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
-        return builder.load(address, align=1)
+        return emit_load(context, builder, array, arguments[0], arguments[1], ir.IntType(64))
 
     return numba.uint64(array, numba.int64), emit
 

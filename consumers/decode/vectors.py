@@ -8,15 +8,14 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from synopses.compiled import Bytes
+from synopses.compiled import Bytes, emit_load
 
 BLOCK = 32
 _VECTOR = ir.VectorType(ir.IntType(8), BLOCK)
 
 
 def _load_block(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.load(builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer()), align=1)
+    return emit_load(context, builder, array_type, array, index, _VECTOR)
 
 
 def _first_stop(builder: Any, stops: Any) -> Any:

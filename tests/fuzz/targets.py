@@ -1,0 +1,10 @@
+from tests.fuzz import readers, stored
+
+TARGETS = {
+    "json": readers.fuzz_json,
+    "avro": readers.fuzz_avro,
+    "protobuf": readers.fuzz_protobuf,
+    "csv": readers.fuzz_csv,
+    "times": readers.fuzz_times,
+    "states": stored.fuzz_states,
+}
