@@ -3,9 +3,11 @@ VENV ?= .venv
 JOBS ?= 3
 BIN := $(VENV)/bin
 COMPILED := confluent-kafka,llvmlite,msgspec,numba,numpy,pyarrow,pydantic-core
+# Loops that check their indexes have a cache of their own, and compile faster with less optimising.
+CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/checked
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint bench accuracy chaos scale soak dashboards installs upgrade
+.PHONY: help demo test lint bounds fuzz bench accuracy chaos scale soak dashboards installs upgrade
 
 help: ## List the targets; ARGS="..." reaches the program that a target runs
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -15,6 +17,15 @@ demo: $(VENV)/.runtime ## Run the whole pipeline on generated events, with no se
 
 test: lint ## Run lint, types and tests; JOBS=0 keeps the tests in one process
 	$(BIN)/pytest -n $(JOBS) $(ARGS)
+	$(if $(ARGS),,@$(MAKE) --no-print-directory bounds)
+
+bounds: $(VENV)/.dev ## Run the tests of compiled readers and loaders with every index checked
+	$(CHECKED) $(BIN)/pytest -n $(if $(filter 0,$(JOBS)),0,2) --dist loadfile \
+		tests/decode tests/fuzz tests/library/test_laws.py \
+		-k "(agree and not Synopsis) or damaged or read_back or right_checksum or find_nothing" $(ARGS)
+
+fuzz: $(VENV)/.dev ## Feed them damaged input for ten minutes, or ARGS="--seconds 60"
+	$(CHECKED) $(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: $(VENV)/.dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check

@@ -10,8 +10,11 @@ from synopses import serial
 from synopses.base import Synopsis
 from synopses.columns import Column
 from synopses.compiled import Integers, kernel
-from synopses.serial import Part, Parts
+from synopses.errors import MergeError
+from synopses.serial import Part, Parts, require
 from synopses.tables.table import GroupTable
+
+_MAX_EVENTS = 2**62  # so that a sum of two cannot overflow
 
 
 class ObjectTable(GroupTable):
@@ -50,6 +53,8 @@ class ObjectTable(GroupTable):
         for source, group in zip(other._states, into.tolist(), strict=True):
             if group < 0 or not source.events:
                 continue
+            if self._states[group].events + source.events >= _MAX_EVENTS:
+                raise MergeError("cannot merge more than 2⁶² events")
             self._events[group] += source.events
             if not (first := self._states[group]).events:
                 self._states[group] = source
@@ -84,6 +89,7 @@ class ObjectTable(GroupTable):
         self.append([self.prototype.restore(state) for state in states])
 
     def append(self, synopses: Sequence[Synopsis]) -> None:
+        require(all(each.events < _MAX_EVENTS for each in synopses), "fewer events")
         first = len(self)
         self.grow(first + len(synopses))
         for group, state in enumerate(synopses, first):

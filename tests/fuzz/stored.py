@@ -1,5 +1,6 @@
 """Stored state with a right checksum and wrong contents: it is refused, or does no harm."""
 
+import warnings
 from contextlib import suppress
 from functools import cache
 
@@ -47,7 +48,9 @@ def fuzz_states(dice):
         except DamagedError:
             continue
         laws.said(loaded), loaded.items(), loaded.export()
-        with suppress(MergeError):  # of more events than can be counted
+        # A copy has the same lots, and a damaged count may be more than can be added to.
+        with suppress(MergeError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "these streams begin")
             whole.copy().merge(loaded)
             loaded.update(**more)
             loaded.merge(whole)

@@ -1,4 +1,4 @@
-from tests.fuzz import readers, stored
+from tests.fuzz import pages, readers, stored
 
 TARGETS = {
     "json": readers.fuzz_json,
@@ -7,4 +7,5 @@ TARGETS = {
     "csv": readers.fuzz_csv,
     "times": readers.fuzz_times,
     "states": stored.fuzz_states,
+    "pages": pages.fuzz_pages,
 }

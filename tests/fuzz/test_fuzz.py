@@ -4,9 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import synopses
+from synopses.serial import decode, encode
+from synopses.tables import new_table
 from tests.fuzz.targets import TARGETS
+from tests.library.coverage_trials import doubled
 
 ROOT = Path(__file__).parents[2]
 
@@ -74,6 +79,16 @@ def test_an_error_a_crash_and_a_hang_are_each_told_with_their_seed(tmp_path):
     (script := tmp_path / "faults.py").write_text(FAULTS)
     first = next(seed for seed in range(2, 99) if random.Random(seed).random() < 0.2)
     assert run(script) == [str(first)] * 3
+
+
+def test_a_count_that_no_table_can_add_to_is_refused():
+    sample, table = synopses.create("sample", size=1), new_table(synopses.create("sample", size=1))
+    sample.update(["a"])
+    with pytest.raises(synopses.DamagedError):
+        table.append([sample.restore([2**63 - 1, *decode(encode(sample.state()), list)[1:]])])
+    table.append([doubled(sample, 61)])
+    with pytest.raises(synopses.MergeError):
+        table.merge(table.take(np.arange(1)), np.arange(1))
 
 
 @pytest.mark.parametrize("name", TARGETS)
