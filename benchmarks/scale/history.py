@@ -46,7 +46,7 @@ def _days(events, end):
         )
 
 
-def _fill(pipeline, days, partitions):
+def _fill(pipeline, days, partitions, events):
     """Each partition takes its share of a day, saves and hands over. Returns the CPU seconds."""
     stream = {"topic": "t", "synopses": {"users": SYNOPSIS}}
     config, seconds = load(pipeline.configure(stream, max_delay="1h").path), 0
@@ -56,6 +56,8 @@ def _fill(pipeline, days, partitions):
         store.announce({"t": partitions})
         handover = Handover(config, store, Health("benchmark", 1))
         states = [PartitionState.new(stream, Partition("t", n)) for n in range(partitions)]
+        for state in states:
+            state.head.end_offset = events // partitions
         leases = {state: Lease(store, state.partition) for state in states}
 
         def save():
@@ -125,7 +127,7 @@ def against_duckdb(redis, folder, size):
     }
     figures, reports = {}, {}
     with _pipeline(redis, folder) as pipeline:
-        cpu = _fill(pipeline, _days(events, end), 4)
+        cpu = _fill(pipeline, _days(events, end), 4, events)
         server = pipeline.serve().wait_until_ready(600)
         for name, (sql, asked) in questions.items():
             first, ours, text = _timed(lambda a=asked: server.get("/api/v1/answers", a)[1])
@@ -154,7 +156,7 @@ def from_many_partitions(redis, folder, size):
     for partitions in (4, 64):
         with _pipeline(redis, folder) as pipeline:
             days = list(_days(int(EVENTS * size / 10), end))[-2:]
-            _fill(pipeline, days, partitions)
+            _fill(pipeline, days, partitions, sum(map(len, days)))
         figures[str(partitions)] = {"history_mb": redis_megabytes(redis, "*history*")}
     ratio = figures["64"]["history_mb"] / figures["4"]["history_mb"]
     return figures, [Result("history from 64 partitions against 4", ratio, "at most", 1.5)]

@@ -4,11 +4,11 @@ The order is fixed: the partitions of a step in blocks, those blocks, then the s
 new. So the same checkpoints give the same answers, whatever was merged before.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from consumers.answers.budget import Budget
+from consumers.answers.pane_cache import PaneCache
 from consumers.answers.track_view import Part, TrackView
 from consumers.state.checkpoint import pages_of
 from consumers.state.panes import Pane
@@ -16,8 +16,6 @@ from consumers.state.panes.pages import Page
 from consumers.state.panes.stored import read_pane
 
 PARTITIONS_A_BLOCK = 16
-
-_RECENT_BYTES = 32 * 2**20  # of history's panes, as stored; read, they take a few times that
 
 
 def combine(blank: Pane, panes: Iterable[Pane]) -> Pane:
@@ -51,8 +49,7 @@ class Merger:
         self._results: dict[Hashable, _Result] = {}
         self._building: list[dict[Hashable, _Result]] = []
         self._budget = budget or Budget()
-        self._recent: OrderedDict[bytes, tuple[Pane, int]] = OrderedDict()
-        self._recent_bytes = 0
+        self._cache: PaneCache = earlier._cache if earlier else PaneCache()
 
     def merge(self, view: TrackView, keys: Sequence[int]) -> tuple[Pane, bool]:
         """These panes as one, and whether all could be read."""
@@ -91,35 +88,22 @@ class Merger:
     def _history(
         self, view: TrackView, keys: Sequence[int], blank: Pane, damaged: list[int]
     ) -> Iterator[Pane]:
-        """Too much to keep whole; but the spans of one chart overlap, so the latest are kept."""
-        panes = view.history.panes
-        stored = {key: panes[key].names for key in keys if key in panes}
-        known = {key: found for key, names in stored.items() if (found := self._recall(names))}
+        """Each stored pane, and after it what the partitions have yet to hand over."""
+        panes, track = view.history.panes, view.track.id
+        stored = {key: track.encode() + panes[key].names for key in keys if key in panes}
+        known = {key: pane for key, names in stored.items() if (pane := self._cache.get(names))}
+        self._budget.spend(panes=len(known), groups=sum(map(len, known.values())))
         fetched = view.history.pages([key for key in stored if key not in known])
         for key in keys:
             if key in known:
                 yield known[key]
             elif key in stored and (pages := next(fetched)[1]):
-                yield self._remember(stored[key], blank, pages)
+                self._cache.put(stored[key], pane := self._read(blank, pages))
+                yield pane
             elif key in stored:
                 damaged.append(key)
             if key in view.parts:
-                yield self._steps(view.track.id, [view.parts[key]], blank)
-
-    def _recall(self, names: bytes) -> Pane | None:
-        if names not in self._recent:
-            return None
-        self._recent.move_to_end(names)
-        pane = self._recent[names][0]
-        self._budget.spend(panes=1, groups=len(pane))
-        return pane
-
-    def _remember(self, names: bytes, blank: Pane, pages: list[Page]) -> Pane:
-        pane, size = self._read(blank, pages), sum(len(page.data) + 1000 for page in pages)
-        self._recent[names], self._recent_bytes = (pane, size), self._recent_bytes + size
-        while self._recent_bytes > _RECENT_BYTES:
-            self._recent_bytes -= self._recent.popitem(last=False)[1][1]
-        return pane
+                yield self._steps(track, [view.parts[key]], blank)
 
     def _read(self, blank: Pane, pages: list[Page]) -> Pane:
         pane = read_pane(blank, pages)

@@ -111,6 +111,8 @@ def iso(time: int) -> str:
 
 def plain(number: Any) -> int | float | None:
     """A Python number, whatever a plug-in gave; None for NaN. Raises TypeError."""
-    if number is None or isinstance(number, Integral):
-        return None if number is None else int(number)
+    if number is None or type(number) is int:
+        return number
+    if type(number) is not float and isinstance(number, Integral):
+        return int(number)
     return None if math.isnan(number) else float(number)

@@ -1,7 +1,6 @@
 """How much memory a synopsis takes in a worker, in Redis and in a server."""
 
-import tracemalloc
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -15,6 +14,7 @@ from consumers.state.handover import MANY_PANES
 from consumers.state.panes import Pane
 from consumers.state.panes.pane import most_losses
 from consumers.state.panes.stored import read_pane
+from synopses.footprint import footprint
 
 KEY_BYTES = 32
 
@@ -104,28 +104,16 @@ def _typical(view: TrackView, tier: int) -> PaneBytes | None:
     if not keys:
         return None
     key = sorted(keys, key=lambda each: sum(stored(each)))[3 * len(keys) // 4]
-    merged = _memory_of(lambda: Merger().merge(view, [key])[0])
+    merged = _memory_of(Merger().merge(view, [key])[0])
     if track.is_history:
         return PaneBytes(max(stored(key)), merged, merged)
     largest = max(zip(stored(key), range(len(view.parts[key])), strict=True))[1]
-    live = _memory_of(lambda: read_pane(blank, pages_of(*view.parts[key][largest])))
+    live = _memory_of(read_pane(blank, pages_of(*view.parts[key][largest])))
     partitions = max(len(view.snapshot.checkpoints), 1)
     size = sum(stored(key))
     return PaneBytes(size / partitions, live * size / max(stored(key)) / partitions, merged)
 
 
-def _memory_of(make: Callable[[], Pane]) -> int:
-    """Measured, so that it is right for a plug-in too."""
-
-    def in_use() -> Pane:
-        pane = make()
-        pane.index.find(pane.ids)
-        return pane
-
-    in_use()  # loads the kernels
-    tracemalloc.start()
-    try:
-        _held = in_use()
-        return tracemalloc.get_traced_memory()[0]
-    finally:
-        tracemalloc.stop()
+def _memory_of(pane: Pane) -> int:
+    pane.index.find(pane.ids)  # which a pane in use has built
+    return footprint(pane)

@@ -7,6 +7,7 @@ from pathlib import Path
 from confluent_kafka import Consumer
 from msgspec import Struct
 
+from consumers.answers.pane_cache import CACHED_BYTES
 from consumers.answers.sizing import KEY_BYTES, Sizes, expected, kept_panes, worst_pane
 from consumers.answers.snapshot import Snapshot
 from consumers.answers.track_view import TrackView
@@ -18,11 +19,12 @@ from consumers.decode import Decoder, read_file
 from consumers.errors import UserError
 from consumers.kafka import clients
 from consumers.serve.exposition import warn_of_renamed_labels
-from consumers.store.history import CACHED_BYTES
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 
 PROCESS_BYTES = 400_000_000  # a worker or server without state: libraries, fetch queue, batches
+
+_UNPACKED = 3  # times the size of a history's pages
 DUCKDB_BYTES = 100_000_000
 
 
@@ -140,7 +142,7 @@ def _totals(
     total = sum(sizes.values(), Sizes())
     histories = sum(each.redis for name, each in sizes.items() if config.synopses[name].tiers)
     worker = _process_bytes(config) + state
-    server = _process_bytes(config) + total.server + min(histories, CACHED_BYTES)
+    server = _process_bytes(config) + total.server + min(_UNPACKED * histories, CACHED_BYTES)
     partitions = sum(
         max((counts.get(each.name, 0) for each in stream.synopses), default=0)
         for stream in config.streams

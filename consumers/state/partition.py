@@ -78,7 +78,7 @@ class PartitionState:
     def update(self, batch: Batch) -> None:
         """Takes the next messages. Each track leaves out those that it has had."""
         for rollup in self._rollups:
-            rollup.update(batch)
+            rollup.update(batch, self.head.end_offset)
         table, fresh = batch.table, batch.since(self.head.next_offset)
         self.head.read += fresh.messages
         for reason, rows in table.rejected.items():

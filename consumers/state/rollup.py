@@ -28,9 +28,10 @@ class Rollup:
         self._recent: Pane | None = None
         self._targets: dict[Track, int] = {}  # with the key of the pane
 
-    def update(self, batch: Batch) -> None:
+    def update(self, batch: Batch, end_offset: int) -> None:
         batch = batch.of(self._synopsis)
-        arrivals = {track: found for track in self._tracks if (found := track.arrival(batch))}
+        found = ((track, track.arrival(batch, end_offset)) for track in self._tracks)
+        arrivals = {track: arrival for track, arrival in found if arrival}
         if self._shares and arrivals:
             self._gather(batch.feed(self._synopsis).everything, arrivals)
         for track, arrival in arrivals.items():

@@ -1,6 +1,6 @@
 """Sorts a batch's events into the panes of a track, by their own time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from consumers.config import SynopsisConfig, TrackConfig
 from consumers.config.history import Tier
 from consumers.config.steps import Steps
 from consumers.state.batch import MISSING, Batch, Feed
+from consumers.state.checkpoint import TrackHead
 from consumers.state.portion import Portion
 from synopses.compiled import Flags, Integers
 
@@ -42,17 +43,20 @@ class _Schedule:
     newest: int | None = None
 
 
-def place(track: TrackConfig, max_future: int, batch: Batch, oldest: Oldest) -> Placement:
+def place(
+    track: TrackConfig, max_future: int, batch: Batch, head: TrackHead, backlog: int
+) -> Placement:
     """Steps expire as the partition's own time passes, so a backfill keeps what a live run would.
 
     That time is the latest of any accepted event so far, but never ahead of the wall clock: an
     event from a fast clock cannot evict a step that an answer for now still needs. An event goes
-    to the finest tier that still keeps its step.
+    to the finest tier that still keeps its step. `backlog` are the messages known to follow.
     """
     feed = batch.feed(track.synopsis)
     if not track.tiers:
         portion, counts = for_all(track.synopsis, max_future, batch)
         return Placement((), {0: portion} if portion else {}, counts)
+    oldest = _ahead_of_backlog(track.tiers, batch, head, backlog)
     schedule = batch.shared(_schedule, (track.tiers, max_future, oldest))
     portions = {key: _portion(feed, rows) for key, rows in schedule.panes.items()}
     skipped = {why: rows & feed.taken for why, rows in schedule.skipped.items()}
@@ -64,6 +68,21 @@ def place(track: TrackConfig, max_future: int, batch: Batch, oldest: Oldest) -> 
         schedule.newest,
         np.asarray(batch.table.times().column)[skipped[FUTURE]] if counts.get(FUTURE) else None,
     )
+
+
+def _ahead_of_backlog(tiers: Sequence[Tier], batch: Batch, head: TrackHead, backlog: int) -> Oldest:
+    """A backfill skips the fine steps that would expire before it ends, as each has its cost.
+
+    It expects time to pass half as fast in the backlog as in this batch. Steps that the wall clock
+    would keep are never skipped.
+    """
+    if len(tiers) == 1 or backlog <= 0 or head.newest is None or not batch.time_span:
+        return head.oldest
+    last = min(batch.time_span[1], batch.now)
+    ahead = max(last - head.newest, 0) * backlog // (2 * max(batch.messages, 1))
+    end = min(last + ahead, batch.now)
+    skipped = (min(each.steps.at(end) - each.keep, each.steps.at(last)) + 1 for each in tiers[:-1])
+    return *map(max, head.finer_oldest, skipped), *head.oldest[-1:]
 
 
 def for_all(

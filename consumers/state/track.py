@@ -67,14 +67,14 @@ class Track:
         tables = (each.pane.table for each in self._live.values())
         return sum(len(table) if isinstance(table, ObjectTable) else 1 for table in tables)
 
-    def arrival(self, batch: Batch) -> Arrival | None:
-        """None if the batch has nothing for it. Changes nothing."""
+    def arrival(self, batch: Batch, end_offset: int) -> Arrival | None:
+        """None if the batch has nothing for it. `end_offset` is the partition's."""
         end = int(batch.table.offsets[-1]) + 1
         if self.head.failure or end <= self.head.next_offset:
             return None
         batch = batch.since(self.head.next_offset)
         feed = batch.feed(self.config.synopsis)
-        placement = place(self.config, self._max_future, batch, self.head.oldest)
+        placement = place(self.config, self._max_future, batch, self.head, end_offset - end)
         return Arrival(end, feed.skipped, len(feed.everything), placement)
 
     def update(self, arrival: Arrival, panes: bool = True) -> None:

@@ -1,8 +1,6 @@
 """A history in Redis: one hash, which any worker may claim to hand its segments over."""
 
-import threading
 import time
-from collections import OrderedDict
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import partial
@@ -17,8 +15,6 @@ from consumers.store.pages import read_pages
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
 from synopses import DamagedError, VersionError
 
-CACHED_BYTES = 256 * 2**20
-
 _TURN_SECONDS = 10
 
 
@@ -32,7 +28,6 @@ class HistoryStore:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._known: dict[str, tuple[object, bytes | None, History]] = {}  # with version and head
-        self._cache = _PageCache()
 
     def read(self, track: TrackConfig) -> History:
         """The same object as last time if nothing changed."""
@@ -52,14 +47,10 @@ class HistoryStore:
         return history
 
     def _fetch(self, key: str, head: bytes | None, names: Collection[bytes]) -> dict[bytes, bytes]:
-        pages = self._cache.get(names)
-        if lacking := [name for name in names if name not in pages]:
-            with self._store.redis() as client:
-                found = read_pages(client, key, lacking)
-                self._cache.put(found)
-                if len(found) < len(lacking) and client.hmget(key, HEAD) != [head]:
-                    raise MovedError("the history changes faster than it can be read; try again")
-            pages |= found
+        with self._store.redis() as client:
+            pages = read_pages(client, key, names)
+            if len(pages) < len(names) and client.hmget(key, HEAD) != [head]:
+                raise MovedError("the history changes faster than it can be read; try again")
         return pages
 
     def writable(self, track: TrackConfig) -> History:
@@ -106,26 +97,3 @@ def _history(track: TrackConfig, data: bytes | None, fetch: Fetch) -> History:
     except (DamagedError, VersionError) as error:
         problem = f"its history is unreadable: {error}"
         return History(track, problem=problem, is_newer=isinstance(error, VersionError))
-
-
-class _PageCache:
-    """The pages that were wanted last. Being named by content, none can be stale."""
-
-    def __init__(self) -> None:
-        self._pages: OrderedDict[bytes, bytes] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-
-    def get(self, names: Collection[bytes]) -> dict[bytes, bytes]:
-        with self._lock:
-            found = {name: self._pages[name] for name in names if name in self._pages}
-            for name in found:
-                self._pages.move_to_end(name)
-            return found
-
-    def put(self, pages: Mapping[bytes, bytes]) -> None:
-        with self._lock:
-            self._bytes += sum(len(pages[name]) for name in pages if name not in self._pages)
-            self._pages.update(pages)
-            while self._bytes > CACHED_BYTES:
-                self._bytes -= len(self._pages.popitem(last=False)[1])

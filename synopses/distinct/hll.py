@@ -182,21 +182,29 @@ def _count_listed(coupons: int, confidence: float) -> tuple[int, int, int]:
 @kernel
 def _estimates(registers: Bytes, blocks: Places) -> Floats:
     """A harmonic mean in which Ertl's σ stands for the empty registers, so it holds from 0 up."""
-    estimates, levels, m = np.empty(len(blocks)), np.empty(64, np.int64), registers.shape[1]
+    estimates, m = np.empty(len(blocks)), registers.shape[1]
     for i in range(len(blocks)):
-        levels[:] = 0
-        for slot in range(m):
-            levels[registers[blocks[i], slot]] += 1
-        empty = levels[0] / m
-        sigma, step, total = empty, 1.0, 0.0
+        zeros, total = _powers(registers[blocks[i]])
+        empty = zeros / m
+        sigma, step = empty, 1.0
         while empty:
             empty *= empty
             sigma += empty * step
             step *= 2
-        for level in range(1, 64):
-            total += math.ldexp(levels[level], -level)
         estimates[i] = m * m / (m * sigma + total) / (2 * math.log(2)) / (1 + 1.079 / m)
     return estimates
+
+
+@inline
+def _powers(levels: Bytes) -> tuple[int, float]:
+    """How many are 0, and the sum of 2^−level of the others; in integers, which vectorise."""
+    zeros = high = low = 0
+    for slot in range(len(levels)):
+        power = np.uint64(2**63) >> np.uint64(levels[slot] & 63)
+        zeros += i64(power >> np.uint64(63))
+        high += i64(power >> np.uint64(32)) & (2**31 - 1)
+        low += i64(power) & (2**32 - 1)
+    return zeros, high * 2.0**-31 + low * 2.0**-63
 
 
 @inline

@@ -1,12 +1,8 @@
 """What the laws ask of one list of answers, and of one object's size."""
 
-import gc
 import json
 import math
 from collections.abc import Sequence
-from types import FunctionType, ModuleType
-
-import numpy as np
 
 from synopses.answer import EVENTS, Answer
 from synopses.base import Synopsis
@@ -38,20 +34,3 @@ def check_form(synopsis: Synopsis, answers: Sequence[Answer]) -> None:
         if measure.exact and answer.note is None:
             expect(answer.lower == answer.value == answer.upper, f"not exact: {answer}")
     json.dumps(synopsis.items(), allow_nan=False)
-
-
-def array_bytes(synopsis: Synopsis) -> int:
-    """The size of every array and buffer that a synopsis keeps alive."""
-    total, seen, waiting = 0, set(), list[object]([synopsis])
-    while waiting:
-        each = waiting.pop()
-        if id(each) in seen or isinstance(each, type | FunctionType | ModuleType):
-            continue
-        seen.add(id(each))
-        if isinstance(each, np.ndarray) and isinstance(each.base, np.ndarray):
-            waiting.append(each.base)
-        elif isinstance(each, np.ndarray | bytes | bytearray):
-            total += each.nbytes if isinstance(each, np.ndarray) else len(each)
-        else:
-            waiting += gc.get_referents(each)
-    return total

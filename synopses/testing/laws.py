@@ -14,7 +14,8 @@ from synopses.answer import Answer
 from synopses.base import Synopsis
 from synopses.counting import Count
 from synopses.errors import DamagedError, MergeError, QuestionError, SettingsError
-from synopses.testing.checks import array_bytes, check_form, expect
+from synopses.footprint import array_bytes
+from synopses.testing.checks import check_form, expect
 from synopses.testing.damage import mutations
 from synopses.testing.streams import KEY_BYTES, Stream, cut, key, make_stream, recounted
 from synopses.testing.trends import check_trends

@@ -16,13 +16,13 @@ import synopses
 from synopses import Keys, MergeError, QuestionError, serial
 from synopses.counting import Count, Stats
 from synopses.distinct import HyperLogLog, KMinimumValues
+from synopses.footprint import array_bytes
 from synopses.frequency import MisraGries
 from synopses.quantiles import DDSketch, Histogram
 from synopses.tables import new_table
 from synopses.tables.objects import ObjectTable
 from synopses.tables.sorted_rows import SortedRows
 from synopses.testing import check_laws
-from synopses.testing.checks import array_bytes
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 MODELS = [

@@ -3,7 +3,8 @@ from datetime import datetime
 import pytest
 
 from consumers.errors import UserError
-from tests.state.harness import configure, report_from, scanned
+from consumers.state.checkpoint import Checkpoint, Head
+from tests.state.harness import checkpoint_of, configure, report_from, report_of, scanned
 
 HOUR, DAY = 3_600_000, 86_400_000
 
@@ -204,3 +205,16 @@ def test_top_gives_a_longer_list_from_the_same_state(tmp_path):
     snapshot = scanned(config, [{"x": x} for x in range(9) for _ in range(x)], 2, 10)
     rows = report_from(config, snapshot, top=4)["answers"]
     assert [row["value"] for row in rows if row["measure"] == "frequency"] == [8, 7, 6, 5]
+
+
+def test_a_backfill_skips_fine_steps_that_would_expire_and_keeps_the_last_ones(tmp_path):
+    config = configure(tmp_path, {"n": {"kind": "count", "history": "30d"}}, time="ts")
+    events = [{"ts": END - n * 300_000} for n in range(20 * 288, -1, -1)]
+    start = Checkpoint(Head(first_offset=0, next_offset=0, end_offset=len(events)), {})
+    saved = checkpoint_of(config, events, cuts=range(0, len(events), 100), stored=start)
+    track = config.synopses["n"].history
+    minutes = [key for key in saved.head.tracks[track.id].steps if track.place(key)[0] == 0]
+    assert 2 * 288 < len(minutes) < 5 * 288
+    for asked, count in ({"start": "-25d"}, len(events)), ({"start": "-2871m"}, 575):
+        [row] = report_of(config, saved, at=END, **asked)["answers"]
+        assert row["lower"] == row["upper"] == count
