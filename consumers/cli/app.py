@@ -278,15 +278,22 @@ def audit(
     config: ConfigFile,
     synopsis: Name = None,
     at: At = None,
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    window: WindowName = None,
+    strict: Annotated[bool, Option("--strict", help="Exit 1 if anything gets a NO.")] = False,
     max_memory: Annotated[
         int, Option(min=1, metavar="MB", help="Give up on exact answers that need more.")
     ] = 1000,
     json: Json = False,
 ) -> None:
     """Read the topic again; print exact values beside the estimates."""
+    from consumers.answers.request import Options
     from consumers.cli import audit
 
-    audit.run(_load(config), synopsis, at, max_memory, json)
+    options = Options(synopsis, (), at, start, end, every, window=window)
+    audit.run(_load(config), options, max_memory, strict, json)
 
 
 @app.command()

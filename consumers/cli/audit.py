@@ -1,178 +1,142 @@
-"""`synopses audit`: a second pass over exactly the offsets that the checkpoints cover."""
+"""`synopses audit`: exact values beside the estimates, and whether the bounds hold them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 
+import typer
 from msgspec import Struct
 
 from consumers import clock
-from consumers.answers.answerer import Answerer
+from consumers.answers.answerer import RANGE, Answerer
+from consumers.answers.ranges import UnanswerableError
 from consumers.answers.recount import SectionRecount
-from consumers.answers.report import Row, plain
+from consumers.answers.report import Report, Row, plain
+from consumers.answers.request import Options, Range, Request
+from consumers.answers.snapshot import Snapshot
 from consumers.cli import tables
-from consumers.cli.progress import progress_bar
-from consumers.config import Config, StreamConfig
+from consumers.cli.second_pass import SecondPass
+from consumers.config import Config, SynopsisConfig
 from consumers.config.questions import select
-from consumers.decode import Decoder
 from consumers.errors import UserError
 from consumers.kafka.cluster import Cluster
-from consumers.kafka.replay import replay
-from consumers.state.batch import Batch
-from consumers.state.checkpoint import Head, Partition
 from consumers.store.reader import Reader
 from consumers.store.store import Store
 
 
 class AuditRow(Row, kw_only=True, omit_defaults=True):
-    """`holds` says whether the exact value is inside the bounds; null if either is unknown."""
+    """`holds` says whether the truth bears the answer out; null if there is no telling.
+
+    `side` is where the truth lies from the bounds, if only that is known. `rank` is the true
+    place of an item in a top list.
+    """
 
     exact: int | float | None
     holds: bool | None
+    side: str | None = None
+    rank: int | None = None
 
 
 class Audit(Struct):
+    """`miscounts` name the windows that hold more events than Kafka can have had, or fewer."""
+
     read: int
     answers: list[AuditRow]
     problems: list[str]
+    miscounts: list[str]
 
 
-def run(
-    config: Config, name: str | None, at: str | None, max_megabytes: int, as_json: bool
-) -> None:
-    selection = select(config.synopses, name)
-    moment = clock.moment_asked(at, config.timezone)
+def run(config: Config, options: Options, max_megabytes: int, strict: bool, as_json: bool) -> None:
+    chosen, now = list(select(config.synopses, options.synopsis)), clock.now()
+    moment, request = options.moment(config.timezone, now), options.request(config.timezone, now)
+
+    def prepare(snapshot: Snapshot) -> tuple[Report, list[SectionRecount]]:
+        answerer = Answerer(config, snapshot, moment)
+        overview = answerer.report({})
+        if not snapshot.checkpoints:
+            raise UserError(f"there is nothing to audit: {overview.problems[0]}")
+        recounts = []
+        for synopsis in chosen:
+            try:
+                recounts += _recounts(config, answerer, synopsis, request)
+            except UnanswerableError as error:
+                overview.problems.append(f'synopsis "{synopsis.name}": {error}')
+        return overview, recounts
+
     with Store(config) as store:
-        snapshot = Reader(store).read()
-    answerer = Answerer(config, snapshot, moment)
-    overview = answerer.report({})
-    if not snapshot.checkpoints:
-        raise UserError(f"there is nothing to audit: {overview.problems[0]}")
-
-    recounts: list[SectionRecount] = []
+        reader = Reader(store, chosen)
+        overview, recounts = reader.using(reader.read(), prepare)
     with Cluster(config, store.group) as cluster:
         cluster.connect()
-        for stream in config.streams:
-            heads = {
-                key: each.head for key, each in snapshot.of(config, stream).checkpoints.items()
-            }
-            own = [
-                SectionRecount(
-                    stream, synopsis.tracks[window.steps], answerer.section(synopsis, window)
-                )
-                for synopsis in stream.synopses
-                if synopsis in selection
-                for window in synopsis.windows
-            ]
-            recounts += own
-            ranges = {key: _range_to_read(key, head, cluster, own) for key, head in heads.items()}
-            with progress_bar("Reading again", sum(map(len, ranges.values()))) as progress:
-                for partition, offsets in ranges.items():
-                    batches = _batches(config, store.group, stream, partition, offsets, progress)
-                    _recount(batches, heads[partition], own, recounts, max_megabytes)
+        SecondPass(config, store.group, cluster, recounts, max_megabytes).run()
 
-    for each in recounts:
-        each.finish()
-    problems = [
-        f"{each.section.synopsis.name} ({each.section.window}): {each.problem}"
-        for each in recounts
-        if each.problem
-    ]
-    if problems and len(problems) == len(recounts):
-        raise UserError(f"cannot audit {'; '.join(problems)}")
+    problems = [f"{each.name}: {each.problem}" for each in recounts if each.problem]
+    if len(problems) == len(recounts):
+        raise UserError(f"cannot audit {'; '.join(problems or overview.problems)}")
     rows = [row for each in recounts for row in _rows(each)]
-    audit = Audit(overview.read, rows, overview.problems + problems)
+    miscounts = [f"{each.name}: {each.miscount}" for each in recounts if each.miscount]
+    audit = Audit(overview.read, rows, overview.problems + problems, miscounts)
     (tables.print_json if as_json else _print)(audit)
+    if strict and (miscounts or any(row.holds is False for row in rows)):
+        raise typer.Exit(1)
 
 
-def _range_to_read(
-    partition: Partition, head: Head, cluster: Cluster, recounts: list[SectionRecount]
-) -> range:
-    """A time window may lie wholly in what Kafka still holds; the count of events will tell."""
-    held = cluster.offsets(partition)
-    replaced = head.recreated or cluster.topic_id(partition.topic) != head.topic_id
-    needed = []
-    for recount in recounts:
-        if not (track := head.tracks.get(recount.track.id)):
-            continue
-        lost = min(held.start, track.next_offset) - 1
-        if replaced and not recount.track.steps:
-            recount.give_up(f"Kafka no longer holds all of {partition}: the topic was made anew")
-        elif track.first_offset <= lost and not recount.track.steps:
-            first = track.first_offset
-            recount.give_up(f"Kafka no longer holds offsets {first:,} to {lost:,} of {partition}")
-        else:
-            needed.append(track)
-    first = min((track.first_offset for track in needed), default=0)
-    return range(max(first, held.start), max((track.next_offset for track in needed), default=0))
-
-
-def _batches(
-    config: Config,
-    group: str,
-    stream: StreamConfig,
-    partition: Partition,
-    offsets: range,
-    progress: Callable[[int], None],
-) -> Iterator[Batch]:
-    decoder = Decoder(stream.keys, stream.paths, stream.timed)
-    for messages in replay(config, group, partition, offsets, decoder.parts) if offsets else ():
-        yield Batch(decoder.decode(messages), 0, clock.now())
-        progress(len(messages))
-
-
-def _recount(
-    batches: Iterator[Batch],
-    head: Head,
-    recounts: list[SectionRecount],
-    sharing_memory: list[SectionRecount],
-    max_megabytes: int,
-) -> None:
-    for batch in batches:
-        for recount in recounts:
-            if not recount.problem and (track := head.tracks.get(recount.track.id)):
-                recount.update(batch.since(track.first_offset).before(track.next_offset))
-        while sum(each.memory() for each in sharing_memory) > max_megabytes * 1e6:
-            max(sharing_memory, key=SectionRecount.memory).give_up(
-                f"the exact answer does not fit in {max_megabytes:,} MB; raise --max-memory"
-            )
-        if all(recount.problem for recount in recounts):
-            return
+def _recounts(
+    config: Config, answerer: Answerer, synopsis: SynopsisConfig, request: Request
+) -> list[SectionRecount]:
+    """Unless told otherwise, of its windows and of all that its history holds."""
+    stream = next(each for each in config.streams if synopsis in each.synopses)
+    by_track = list(answerer.sections(synopsis, request))
+    if synopsis.history and request == Request():
+        by_track += answerer.sections(synopsis, Request(range=Range()))
+    return [
+        SectionRecount(stream, answerer.coverage(track).view, section)
+        for track, sections in by_track
+        for section in sections
+    ]
 
 
 def _rows(recount: SectionRecount) -> Iterator[AuditRow]:
+    section = recount.section
     for group, answers in recount.answers.items():
+        listed = sum(answer.in_top is not None for answer in answers)
         for answer in answers:
-            exact = plain(recount.exact(group, answer))
-            bounded = (answer.lower, answer.upper) != (None, None)
-            holds = bool(answer.holds(exact)) if exact is not None and bounded else None
-            yield AuditRow(
-                **recount.section.row(recount.section.labels(group), answer),
-                exact=exact,
-                holds=holds,
-            )
+            exact, side, rank = recount.truth(group, answer)
+            holds = None
+            if side or (answer.in_top and rank and rank > listed):
+                holds = False
+            elif exact is not None and (answer.lower, answer.upper) != (None, None):
+                holds = bool(answer.holds(exact))
+            fields = section.row(section.labels(group), answer)
+            yield AuditRow(**fields, exact=plain(exact), holds=holds, side=side, rank=rank)
 
 
 def _print(audit: Audit) -> None:
+    cells = list(map(_cells, audit.answers))
+    optional = ("from", ">rank")
     headings = [
-        "synopsis",
-        "window",
-        "measure",
-        "labels",
-        ">estimate",
-        ">bounds",
-        ">exact",
-        "inside",
-    ]
-    rows = [
-        (
-            *(row.synopsis, row.window, row.measure, tables.labels(row.labels)),
-            *(tables.value(row), tables.bounds(row), tables.number(row.exact)),
-            {True: "yes", False: "NO", None: ""}[row.holds],
-        )
-        for row in audit.answers
+        name
+        for name in (cells[0] if cells else ())
+        if name not in optional or any(each[name] for each in cells)
     ]
     verdicts = [row.holds for row in audit.answers if row.holds is not None]
     output = tables.console()
-    output.print(tables.table(headings, rows))
+    output.print(tables.table(headings, ([each[name] for name in headings] for each in cells)))
     output.print(f"\n{sum(verdicts):,} of {len(verdicts):,} exact values are inside their bounds.")
+    for miscount in audit.miscounts:
+        output.print(tables.text(f"NO: {miscount}", "red"))
     for problem in audit.problems:
         output.print(tables.text(problem, "yellow"))
+
+
+def _cells(row: AuditRow) -> Mapping[str, str]:
+    return {
+        "synopsis": row.synopsis,
+        "window": row.window,
+        "from": (row.start or "") if row.window == RANGE else "",
+        "measure": row.measure,
+        "labels": tables.labels(row.labels),
+        ">estimate": tables.value(row),
+        ">bounds": tables.bounds(row),
+        ">exact": f"far {row.side}" if row.side else tables.number(row.exact),
+        ">rank": tables.number(row.rank),
+        "inside": {True: "yes", False: "NO", None: ""}[row.holds],
+    }

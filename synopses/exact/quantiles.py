@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Ranks:
     """Counts each distinct value; once there are many, only those near an answer's bounds.
 
     Any other is then counted only by its gap between those ranges, which keeps every
-    rank. A quantile that turns out to lie in a gap, far outside its bounds, is None.
+    rank. A quantile that turns out to lie in a gap, far outside its bounds, has only a `side`.
     """
 
     def __init__(self, answers: Sequence[Answer]) -> None:
@@ -52,15 +53,26 @@ class Ranks:
         return self._values.nbytes
 
     def exact(self, answer: Answer) -> float | None:
-        if answer.measure != "quantile" or not self._events:
+        value, is_known = self._find(answer)
+        return whole(value) if is_known else None
+
+    def side(self, answer: Answer) -> Literal["below", "above"] | None:
+        start, is_known = self._find(answer)
+        if is_known or math.isnan(start):
             return None
+        return "below" if answer.lower is not None and start < answer.lower else "above"
+
+    def _find(self, answer: Answer) -> tuple[float, bool]:
+        """The quantile, and True; or else the start of its gap, or NaN if there is none."""
+        if answer.measure != "quantile" or not self._events:
+            return math.nan, False
         numbers, counts = self._held()
         places = np.concatenate([numbers, [-math.inf], self._edges[1::2]])
         order = np.argsort(places, kind="stable")
         passed = np.concatenate([counts, self._gaps])[order].cumsum()
         wanted = rank(parse_q(answer.labels["q"]), self._events)
         found = order[np.searchsorted(passed, wanted, side="right")]
-        return whole(float(numbers[found])) if found < len(numbers) else None
+        return float(places[found]), bool(found < len(numbers))
 
 
 def _ranges(answers: Sequence[Answer]) -> Floats:

@@ -81,6 +81,7 @@ def test_audit_settles_a_majority_and_says_what_it_cannot_do(real_kafka, pipelin
     done = pipeline.command("audit", "winner", "--at", AT)
     assert done.returncode == 2
     assert "Kafka holds only 17 of the 18 events" in done.stderr
+    assert "retention or compaction may have taken the rest" in done.stderr
 
 
 def test_datasketches_unions_exported_images_with_its_own_without_double_counting(kafka, pipeline):

@@ -50,8 +50,8 @@ def test_a_majority_candidate_is_settled(votes, truth):
     assert settle(BoyerMoore(), field=list(votes)) == truth
 
 
-def test_a_gap_that_a_repeat_hid_is_found():
-    assert build(MissingNumber(), [1, 1, 4, 4]).answers()[1].value == 0
+def test_a_repeat_hides_no_gap():
+    assert build(MissingNumber(), [1, 1, 4, 4]).answers()[1].value == 2
     assert settle(MissingNumber(), field=[1, 1, 4, 4]) == [2, None]
     assert settle(MissingNumber(), field=[1, 2, 2, 4]) == [1, 3]
 
@@ -72,4 +72,5 @@ def test_a_long_recount_of_quantiles_keeps_only_values_near_the_bounds():
     for batch in np.array_split(values, 20):
         recount.update(batch)
     assert (recount.exact(good), recount.exact(wrong)) == (np.median(values), None)
+    assert (recount.side(good), recount.side(wrong)) == (None, "below")
     assert recount.memory() < values.nbytes / 10
