@@ -32,7 +32,7 @@ def bands(title: str, source: Source, subject: Subject) -> timeseries.Panel:
     )
     panel = chart(title, about, {})
     curves = [(f"p{float(q) * 100:g}", subject.main, [f"q={quoted(q)}"]) for q in subject.quantiles]
-    curves = curves or [(each.name, each, subject.own_answers) for each in subject.charted]
+    curves = curves or [(each.name, each, []) for each in subject.charted]
     for (name, measure, matchers), color in zip(curves, cycle(_COLORS)):
         panel.with_target(line(name, name, source.lines(measure.name, (), *matchers)))
         panel.override_by_name(name, properties({"color": fixed_color(color)}))
@@ -51,7 +51,7 @@ def leaders(
     """A line for each of the largest groups or items. Of quantiles, it takes the highest."""
     measure = subject.main
     labels = [*groups, *(measure.labels if subject.is_list else ())]
-    matchers = [f"q={quoted(q)}" for q in subject.quantiles[-1:]] + subject.own_answers
+    matchers = [f"q={quoted(q)}" for q in subject.quantiles[-1:]]
     largest = source.largest(measure.name, labels, *matchers)
     legend = " ".join("{{" + label + "}}" for label in labels)
     about = (

@@ -71,13 +71,14 @@ def _questions(pipeline: str, synopsis: SynopsisConfig, subject: Subject) -> Ite
     source = Scraped(pipeline, synopsis)
     for label, measures in subject.across_groups.items():
         scope = "window", *source.groups, label
-        yield tables.answers("Across groups, now", source, measures, scope, f'{label}!=""')
+        title = "Sets, now" if label == "set" else "Groups compared, now"
+        yield tables.answers(title, source, measures, scope, f'{label}!=""')
 
 
 def _summary(title: str, source: Source, subject: Subject, scope: tuple[str, ...]) -> Any:
     if scope or subject.main.labels or subject.main.name not in tables.COUNTS:
-        return tables.answers(title, source, subject.tabled, scope, *subject.own_answers)
-    return tables.one_answer(title, source, subject.main, *subject.own_answers)
+        return tables.answers(title, source, subject.tabled, scope)
+    return tables.one_answer(title, source, subject.main)
 
 
 def _chart(title: str, source: Source, subject: Subject, groups: tuple[str, ...]) -> Any:

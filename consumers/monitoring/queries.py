@@ -9,6 +9,7 @@ from consumers.config.windows import Window
 
 HISTORY_JOB = "synopses-history"
 
+_MOST_GROUPS = 1000  # that one read of the history is asked for
 _LINES = 10  # in a chart of groups or items
 
 
@@ -106,6 +107,8 @@ class Scraped(Source):
 
     def _in_window(self, measure: str, matchers: Sequence[str]) -> str:
         window = [f"window={quoted(self.window.name)}"] if self.window else []
+        if not matchers and any("set" in question for question in self.synopsis.questions):
+            matchers = ['set=""']  # a set's answer has the same measure as a group's
         return self._selector(measure, *window, *matchers)
 
     def _served(self, series: str, labels: Sequence[str]) -> str:
@@ -127,5 +130,9 @@ class History(Source):
 
     def _over(self, span: str, measure: str, labels: Sequence[str], matchers: Sequence[str]) -> str:
         split = ",".join(label for label in self.groups if label in labels)
-        scope = [f'job="{HISTORY_JOB}"', f'window="{span}"', *[f'group_by="{split}"'] * bool(split)]
+        scope = [f'job="{HISTORY_JOB}"', f'window="{span}"']
+        if split:
+            scope.append(f'group_by="{split}"')
+        if split and self.synopsis.max_groups > _MOST_GROUPS and not self.synopsis.show:
+            scope.append(f'top="{_MOST_GROUPS}"')
         return self._selector(measure, *scope, *matchers)

@@ -33,11 +33,6 @@ class Subject:
         """Whether its answers have labels, such as `item`, that only the data can tell."""
         return bool(self.main.labels) and not self.quantiles
 
-    @property
-    def own_answers(self) -> list[str]:
-        """Matchers that leave out the answers to questions about several groups."""
-        return [f'{label}=""' for label in self.across_groups]
-
 
 def subject_of(synopsis: SynopsisConfig) -> Subject:
     prototype = synopsis.prototype

@@ -21,9 +21,9 @@ _BARS = {
 }
 
 
-def one_answer(title: str, source: Source, measure: Measure, *matchers: str) -> stat.Panel:
+def one_answer(title: str, source: Source, measure: Measure) -> stat.Panel:
     numbers = {
-        name if ending else measure.name: source.figures(measure.name + ending, (), *matchers)
+        name if ending else measure.name: source.figures(measure.name + ending, ())
         for name, ending in _ENDINGS.items()
         if not (ending and measure.exact)
     }

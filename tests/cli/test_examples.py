@@ -67,7 +67,7 @@ def documented_configs():
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
         blocks = re.findall(r"^```yaml\n(.*?)^```", page.read_text(), re.M | re.S)
         for number, block in enumerate(blocks, 1):
-            if not block.startswith(("# kustomization.yaml", "remote_read:")):  # other programs'
+            if not block.startswith("# kustomization.yaml"):
                 yield pytest.param(block, id=f"{page.name}-{number}")
 
 

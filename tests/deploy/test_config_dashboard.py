@@ -1,6 +1,7 @@
 """`synopses dashboard CONFIG`: its layout, and its queries on a real Prometheus."""
 
 import json
+from collections import Counter
 from contextlib import ExitStack
 
 import pytest
@@ -14,9 +15,22 @@ from tests.serve.site import Site
 from tests.services import Prometheus, find_answer, find_answers, wait_until
 
 ODD_NAME = 'a "b" \\ $datasource [[datasource]] ü'
+IN_HISTORY = ("count", "stats", "distinct", "frequent", "quantiles", "histogram", "largest")
+
+
+def each_kind(ending, only=None, **common):
+    """With its default algorithm, as the others have the same panels."""
+    kinds = {each["kind"]: each for each in reversed(every_kind(**common).values())}
+    return {kind + ending: kinds[kind] for kind in only or kinds}
+
+
 SYNOPSES = {
-    **every_kind(),
-    **{f"{name}_by": each for name, each in every_kind(by="group", windows=["1h", "all"]).items()},
+    **each_kind(""),
+    **each_kind("_by", by="group", windows=["1h", "all"]),
+    **each_kind("_past", IN_HISTORY, by="group", history="1d"),
+    "capped_past": {"kind": "count", "by": "group", "max_groups": 2, "history": "1d"},
+    "many": {"kind": "count", "by": {"job": "user"}, "max_groups": 5000, "history": "1d"},
+    "shown": {"kind": "count", "by": "user", "show": {"top": 3}, "history": "1d"},
     ODD_NAME: {"kind": "count", "by": {"job": "group"}},
     "capped": {"kind": "distinct", "field": "user", "by": "group", "max_groups": 2},
     "pairs": {
@@ -24,7 +38,7 @@ SYNOPSES = {
         "algorithm": "kmv",
         "field": "user",
         "by": "group",
-        "ask": {"group": "a", "with": "b"},
+        "ask": [{"group": "a", "with": "b"}, {"set": "a | b"}],
     },
 }
 
@@ -34,14 +48,23 @@ class Scene:
 
     def __init__(self, stack, redis_url, folder):
         self.site = stack.enter_context(Site(redis_url, folder, SYNOPSES, partitions=2))
-        self.site.feed(events(1000, clock.now(), 60_000))
+        self.events = events(1000, clock.now() - 300_000, 600_000)
+        self.site.feed(self.events)
         self.board = json.loads(as_json(dashboard.build(self.site.config)))
-        self.url = stack.enter_context(Prometheus([self.site.address])).url
+        prometheus = Prometheus([self.site.address], history=f"{self.site.url}/api/v1/read")
+        self.url = stack.enter_context(prometheus).url
         wait_until(lambda: query(self.url, "count_over_time(up[1m]) > 7"), 120, every=0.5)
         self.view = self.look()
 
-    def look(self, **chosen):
-        return Viewer(self.url, self.board, **chosen)
+    def look(self, rows="", **chosen):
+        """At the last hour of the rows whose titles start so."""
+        panels, kept = [], False
+        for panel in self.board["panels"]:
+            kept = panel["title"].startswith(rows) if panel["type"] == "row" else kept
+            # Half a minute is all that Prometheus has scraped.
+            panels += [{"maxDataPoints": 720} | panel] * kept
+        self.site.save()
+        return Viewer(self.url, self.board | {"panels": panels}, 3600, **chosen)
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +87,8 @@ def test_every_panel_of_every_kind_has_data(scene):
 
 
 def test_a_table_has_the_answers_and_bounds_of_every_group(scene):
-    shown = scene.view.find("Now", row="distinct_hll_by").results
-    answers = find_answers(scene.site.answers(), "distinct_hll_by", "distinct")
+    shown = scene.view.find("Now", row="distinct_by").results
+    answers = find_answers(scene.site.answers(), "distinct_by", "distinct")
     assert len(answers) == 5
     for answer in answers:
         for side in ("value", "lower", "upper"):
@@ -73,7 +96,7 @@ def test_a_table_has_the_answers_and_bounds_of_every_group(scene):
 
 
 def test_each_quantile_lies_in_a_band_of_its_own(scene):
-    shown = scene.view.find("Quantiles (all)", row="quantiles_ddsketch:")
+    shown = scene.view.find("Quantiles (all)", row="quantiles:")
     fills = {
         override["matcher"]["options"]: each["value"]
         for override in shown.panel["fieldConfig"]["overrides"]
@@ -81,34 +104,57 @@ def test_each_quantile_lies_in_a_band_of_its_own(scene):
         if each["id"] == "custom.fillBelowTo"
     }
     assert fills == {f"p{n} upper": f"p{n} lower" for n in (25, 50, 90, 99)}
-    answer = find_answer(scene.site.answers(), "quantiles_ddsketch", "quantile", q=0.99)
+    answer = find_answer(scene.site.answers(), "quantiles", "quantile", q=0.99)
     for name, side in (("p99", "value"), ("p99 lower", "lower"), ("p99 upper", "upper")):
         assert shown.results[name] == [({}, answer[side])]
 
 
 def test_a_heatmap_gets_cumulative_buckets_of_all_groups(scene):
-    [buckets] = scene.view.find("Distribution (1h)", row="histogram_exact_by").results.values()
-    sizes = [each["size"] for each in events(1000, 0, 60_000)]
+    [buckets] = scene.view.find("Distribution (1h)", row="histogram_by").results.values()
+    sizes = [each["size"] for each in scene.events]
     assert {labels["le"]: count for labels, count in buckets} == {
         le: sum(size <= float(le) for size in sizes) for le in ("10", "100", "+Inf")
     }
 
 
 def test_a_variable_offers_each_group_and_narrows_to_those_chosen(scene):
-    assert scene.view.options["by_exported_job"] == list("abcde")
-    view = scene.look(by_group="(a|c)", by_exported_job="b")
-    lines = view.find("Distinct (all)", row="distinct_hll_by").results["{{group}}"]
+    assert scene.view.options["by_group"] == ["__overflow__", *"abcde"]
+    view = scene.look(("distinct_by", "a "), by_group="(a|c)", by_exported_job="b")
+    lines = view.find("Distinct (all)", row="distinct_by").results["{{group}}"]
     assert sorted(labels["group"] for labels, _ in lines) == ["a", "c"]
     [(labels, _)] = view.find("Now (all)", row='a "b"').results["value"]
     assert labels == {"exported_job": "b"}
 
 
 def test_answers_that_compare_groups_have_a_table_of_their_own(scene):
-    shown = scene.view.find("Across groups, now").results["value"]
+    shown = scene.view.find("Groups compared, now").results["value"]
     assert {(each["measure"], each["group"], each["with"]) for each, _ in shown} == {
         ("overlap", "a", "b"),
         ("jaccard", "a", "b"),
     }
+    users = {each["user"] for each in scene.events if each["group"] in "ab"}
+    assert scene.view["Sets, now"]["value"] == [({"set": "a | b", "window": "all"}, len(users))]
+    groups = scene.view.find("Now (all)", row="pairs").results["value"]
+    assert [labels for labels, _ in groups] == [{"group": name} for name in "abcde"]
+
+
+def test_history_gives_the_total_of_the_chosen_groups_over_the_selected_range(scene):
+    chosen = [each for each in scene.events if each["group"] in "ac"]
+    view = scene.look(("distinct_past", "count_past"), by_group="(a|c)")
+    shown = view.find("Selected range", row="distinct").results
+    [(_, lower)], [(_, upper)] = shown["lower"], shown["upper"]
+    assert lower <= len({each["item"] for each in chosen}) <= upper < 1.1 * lower
+
+    [(_, points)] = view.find("Events", row="count").replies[0]
+    minutes = Counter(each["ts"] // 60_000 * 60 + 60 for each in chosen)
+    assert {time: count for time, count in points if count} == minutes
+
+    by_group = view.find("Selected range by group", row="count").results["value"]
+    assert {labels["group"]: n for labels, n in by_group} == Counter(e["group"] for e in chosen)
+
+
+def test_history_lists_only_the_groups_that_the_config_shows(scene):
+    assert len(scene.view.find("Selected range by user", row="shown").results["value"]) == 3
 
 
 def test_only_what_is_incomplete_is_marked(scene):

@@ -7,11 +7,15 @@ from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 
+from msgspec.structs import replace
 from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
+from consumers.serve.exposition import answer_families
+from consumers.serve.own_metrics import OwnMetrics
 from consumers.worker.metrics import Metrics as WorkerMetrics
 from synopses.answer import EVENTS
+from synopses.counting.totals import TOO_OLD
 from synopses.registry import BUILT_IN
 from tests.services import Prometheus, find_answer, promtool, wait_until
 
@@ -142,6 +146,23 @@ def test_a_gap_takes_the_bounds_away_and_raises_the_incomplete_flag(make_site):
     assert metrics.value("synopsis_server_gap_offsets") == 10
     assert metrics.samples("synopsis_distinct")
     assert not metrics.samples("synopsis_distinct_upper")
+
+
+def test_a_measure_that_an_older_release_did_not_store_raises_no_flag(make_site):
+    site = make_site({"sizes": {"kind": "stats", "field": "n"}}).feed([{"n": 1}])
+    report = site.server.view.report
+
+    def names(note):
+        rows = [
+            replace(row, note=note) if row.measure == "variance" else row for row in report.answers
+        ]
+        found, _ = answer_families(
+            site.config, replace(report, answers=rows), OwnMetrics(site.config)
+        )
+        return {family.name for family in found}
+
+    assert "synopsis_incomplete" not in names(TOO_OLD)
+    assert "synopsis_incomplete" in names("beyond the range of a float")
 
 
 def test_counters_are_at_zero_before_the_first_fault_so_that_increase_sees_it(make_site):
