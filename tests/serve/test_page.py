@@ -1,58 +1,15 @@
 """The status page, in headless Chromium."""
 
 import re
-import shutil
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import synopses
 from synopses import Answer, Measure
-from tests.services import Redis, find_answer, require_program
+from tests.serve.looking import PHONE, heights, names, region, scrolls_sideways
+from tests.services import Redis, find_answer
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-PATIENCE = 60_000
-PHONE = {"width": 360, "height": 740}
 USERS = {"users": {"kind": "distinct", "field": "user"}}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE)
-    chromium = shutil.which("chromium-browser") or require_program("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET, timeout=PATIENCE)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on a script error, a breach of the policy, or a request to another server."""
-    errors, hosts = [], set()
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.set_default_timeout(PATIENCE)
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.on("console", lambda each: each.type == "error" and errors.append(each.text))
-        page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
-        yield page
-    assert [each for each in errors if not each.startswith("Failed to load resource")] == []
-    assert len(hosts) == 1
-
-
-def region(page, name):
-    return page.get_by_role("region", name=name, exact=True)
-
-
-def names(card, label):
-    return card.get_by_role("group", name=label, exact=True).locator(".name")
-
-
-def heights(path):
-    return [100 - float(y) for y in re.findall(r",([\d.]+)", path)]
-
-
-def scrolls_sideways(page):
-    return page.evaluate("document.documentElement.scrollWidth > innerWidth")
 
 
 def test_every_kind_has_a_card_with_its_guarantee_and_fits_a_phone(page, catalogue):
@@ -80,7 +37,7 @@ def test_the_value_and_its_band_follow_the_stream(page, make_site):
         assert 0 <= int(shown[1]) - row["upper"] < 1
     expect(card).to_contain_text("at 99%")
 
-    paths = card.locator("path").evaluate_all("all => all.map((each) => each.getAttribute('d'))")
+    paths = [card.locator(f"path.{name}").get_attribute("d") for name in ("band", "line")]
     assert heights(paths[1])[0] < heights(paths[1])[-1]
     band, line = (heights(path.rpartition("M")[2]) for path in paths)  # a stall would break them
     upper, lower = band[: len(line)], band[: len(line) - 1 : -1]
@@ -90,7 +47,7 @@ def test_the_value_and_its_band_follow_the_stream(page, make_site):
 def test_a_window_with_quick_steps_is_charted_by_each_steps_last_answer(page, make_site):
     page.goto(make_site(USERS).save().url)
     values = """async (step) => {
-        const history = new (await import("./page/series.js")).History();
+        const history = new (await import("./page/series.js")).Watched();
         const rows = [1, 2, 3, 4, 5].map((value) => {
             const end = new Date(step * Math.ceil(value / 2)).toISOString();
             return { id: "one", value, end };
@@ -193,7 +150,7 @@ def test_void_bounds_give_way_to_their_note(page, make_site):
     site.states[0].skip_to(11)
     page.goto(site.save().url)
     expect(region(page, "users")).to_contain_text("Kafka deleted 10 offsets")
-    expect(region(page, "users").locator(".headline")).to_have_text(re.compile(r"1 no bounds\s*$"))
+    expect(region(page, "users").locator(".headline")).to_contain_text("1 at least 1")
     expect(region(page, "users").locator("path.band")).to_have_attribute("d", "")
 
 

@@ -12,7 +12,9 @@ export async function get(route, parameters = {}) {
   const bytes = new TextEncoder().encode(sessionStorage.getItem(TOKEN) ?? "");
   // A proxy that asks for a password uses the same header, so it is left alone without a token.
   const headers = hasToken() ? { Authorization: `Bearer ${String.fromCharCode(...bytes)}` } : {};
-  const address = `api/v1/${route}?${new URLSearchParams(parameters)}`;
+  const pairs = Object.entries(parameters).flatMap(([name, values]) =>
+    [values].flat().map((value) => [name, value]));
+  const address = `api/v1/${route}?${new URLSearchParams(pairs)}`;
   let response, text;
   try {
     response = await fetch(address, { headers, signal: AbortSignal.timeout(PATIENCE) });

@@ -19,13 +19,14 @@ export function bars(label, entries, comparable) {
     return h("svg", { "aria-hidden": true }, comparable && row.value !== null && [
       stretch(row.note ? "rect.void" : "rect.sure", 0, sure),
       stretch("rect.band", lower, upper),
+      row.lower !== null && row.upper === null && stretch("rect.open", lower, most),
       h("line", { x1: at, x2: at, y1: -2, y2: 10 }),
     ]);
   };
   return h("div.bars", { role: "group", "aria-label": label },
     entries.map(({ name, row, chosen, choose }) =>
       h("button", { type: "button", "aria-pressed": chosen, onclick: choose },
-        h("span.name", { title: name }, name),
+        h("span.name", { title: name, class: row.in_top === false && "doubtful" }, name),
         bar(row),
         h("span.value", {}, format.value(row)),
         h("span.bounds", { class: row.note && "warning" }, format.bounds(row)))));

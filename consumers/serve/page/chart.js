@@ -6,23 +6,21 @@ import * as format from "./format.js";
 const SHORTEST_SPAN = 20_000;
 const LONGEST_GAP = 30_000; // after a longer silence, a line would claim what nobody saw
 
-/** `state.pointer` is where the reader points, as a share of the width. */
-export function chart(points, state) {
+/**
+ * With `span`, each point answers for that long up to its `time`; without, it is what a window said
+ * then. `state.pointer` is where the reader points, as a share of the width.
+ */
+export function chart({ points, span }, state, isBusy) {
   const known = points.flatMap((point) => [point.value, point.lower, point.upper]);
   const numbers = known.filter((each) => each !== null).map(Number);
   if (!numbers.length) return false;
   const { low, high, ticks } = scale(numbers, points.at(-1));
   const end = points.at(-1).time;
-  const span = Math.max(end - points[0].time, SHORTEST_SPAN);
-  const x = (point) => (100 - (100 * (end - point.time)) / span).toFixed(2);
+  const start = span ? points[0].start : Math.min(points[0].time, end - SHORTEST_SPAN);
+  const across = (time) => ((100 * (time - start)) / (end - start)).toFixed(2);
+  const x = (point) => across(span ? (point.start + point.time) / 2 : point.time);
   const y = (value) => (100 * ((high / 2 - Number(value) / 2) / (high / 2 - low / 2))).toFixed(2);
-  const trace = (run, side) => run.map((point) => `${x(point)},${y(point[side])}`).join(" ");
-  const bands = runs(points, (point) => point.lower !== null && point.upper !== null).map(
-    (run) => `M${trace(run, "upper")} ${trace(run.toReversed(), "lower")}Z`,
-  );
-  const lines = runs(points, (point) => point.value !== null).map(
-    (run) => `M${trace(run, "value")}`,
-  );
+  const runsOf = (test) => runs(points, test, span ? 1.5 * span : LONGEST_GAP);
 
   const distance = (point) => Math.abs(x(point) - 100 * (state.pointer ?? 1));
   const marked = points.reduce((best, point) => (distance(point) < distance(best) ? point : best));
@@ -31,23 +29,57 @@ export function chart(points, state) {
     state.pointer = event.type === "pointerleave" ? null : (event.clientX - left) / width;
     redraw();
   };
-  const ago = `${format.duration(span / 1000)} ago`;
-  const label = `From ${format.value(points[0])} to ${format.value(points.at(-1))} since ${ago}`;
-  const reading = () =>
-    `${format.moment(marked.time)} · ${format.value(marked)} (${format.bounds(marked)})`;
-  return h("figure.chart", {},
+  const since = span ? format.minute(start) : `${format.duration((end - start) / 1000)} ago`;
+  const label = `From ${format.value(points[0])} to ${format.value(points.at(-1))} since ${since}`;
+  const isDoubted = points.some((each) => each.note);
+  const middle = [span && `each ${format.span(span)}`, isDoubted && "shaded: incomplete"];
+  const captions = state.pointer === null
+    ? [since, middle.filter(Boolean).join(" · "), span ? format.minute(end) : format.moment(end)]
+    : [reading(marked, span)];
+  return h("figure.chart", { "aria-busy": Boolean(isBusy) },
     h("svg", { role: "img", "aria-label": label, onpointermove: point, onpointerleave: point },
       h("g", {}, ticks.map(({ at, text }) => h("g", {},
         h("line.grid", { x2: "100%", y1: `${y(at)}%`, y2: `${y(at)}%` }),
         h("text", { x: "100%", dx: 9, y: `${y(at)}%`, dy: 4 }, text)))),
       h("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
-        h("path.band", { d: bands.join("") }),
-        h("path.line", { d: lines.join("") })),
-      marked.value !== null &&
-        h("circle", { cx: `${x(marked)}%`, cy: `${y(marked.value)}%`, r: 3.5 })),
-    h("figcaption", {},
-      h("span", {}, state.pointer === null ? ago : reading()),
-      state.pointer === null && h("span", {}, format.moment(end))));
+        paths(runsOf, x, y, across)),
+      marked.value !== null && h("circle", {
+        cx: `${x(marked)}%`, cy: `${y(marked.value)}%`, r: 3.5, class: !isFinal(marked) && "hollow",
+      })),
+    h("figcaption", {}, captions.map((text) => h("span", {}, text))));
+}
+
+const isFinal = (point) => !point.note && !point.isPartial;
+
+function reading(point, span) {
+  const when = span ? `from ${format.minute(point.start)}` : format.moment(point.time);
+  const caveat = point.note ? ", incomplete" : point.isPartial ? ", part of a span" : "";
+  return `${when} · ${format.value(point)} (${format.bounds(point)}${caveat})`;
+}
+
+/** A band with only one bound is open to the chart's edge. A value that is not final is dashed. */
+function paths(runsOf, x, y, across) {
+  const trace = (run, height) => run.map((point) => `${x(point)},${height(point)}`).join(" ");
+  const line = (run) => `M${trace(run, (point) => y(point.value))}${run[1] ? "" : "h0"}`;
+  const [top, bottom] = [
+    ({ upper }) => (upper === null ? 0 : y(upper)),
+    ({ lower }) => (lower === null ? 100 : y(lower)),
+  ];
+  const band = (run) => `M${trace(run, top)} ${trace(run.toReversed(), bottom)}Z`;
+  const column = (run) =>
+    `M${across(run[0].start ?? run[0].time)},0H${across(run.at(-1).time)}V100` +
+    `H${across(run[0].start ?? run[0].time)}Z`;
+  const bounds = ({ lower, upper }) => (lower !== null) + (upper !== null);
+  const path = (name, test, draw) => h(`path.${name}`, { d: runsOf(test).map(draw).join("") });
+  const hasValue = (point) => point.value !== null;
+  const neighbours = (_, index, all) => all.slice(Math.max(index - 1, 0), index + 2);
+  return [
+    path("incomplete", (point) => point.note, column),
+    path("open", (point) => bounds(point) === 1, band),
+    path("band", (point) => bounds(point) === 2, band),
+    path("dashed", (...at) => hasValue(at[0]) && !neighbours(...at).every(isFinal), line),
+    path("line", (point) => hasValue(point) && isFinal(point), line),
+  ];
 }
 
 /** A range that leaves room around the numbers and the latest band, and round values inside it. */
@@ -73,11 +105,12 @@ function scale(numbers, { lower, upper }) {
 }
 
 /** The stretches of points that pass a test. */
-function runs(points, test) {
+function runs(points, test, longestGap) {
   const found = [[]];
   points.forEach((point, index) => {
-    if (!test(point) || point.time - points[index - 1]?.time > LONGEST_GAP) found.push([]);
-    if (test(point)) found.at(-1).push(point);
+    const passes = test(point, index, points);
+    if (!passes || point.time - points[index - 1]?.time > longestGap) found.push([]);
+    if (passes) found.at(-1).push(point);
   });
   return found.filter((run) => run.length);
 }

@@ -70,6 +70,27 @@ export function moment(time) {
   return date.toLocaleString("en-GB", { dateStyle, timeStyle: "medium" });
 }
 
+/** Shorter: without seconds unless there are any, and without this year. */
+export function minute(time) {
+  const [date, now] = [new Date(time), new Date()];
+  const day = date.toDateString() !== now.toDateString() && { day: "numeric", month: "short" };
+  const year = date.getFullYear() === now.getFullYear() ? undefined : "numeric";
+  const second = date.getSeconds() ? "2-digit" : undefined;
+  return date.toLocaleString("en-GB", { ...day, year, hour: "2-digit", minute: "2-digit", second });
+}
+
+export function period(start, end) {
+  const isToday = (time) => new Date(time).toDateString() === new Date().toDateString();
+  return `${minute(start)} to ${isToday(end) && !isToday(start) ? "today, " : ""}${minute(end)}`;
+}
+
+/** A length in milliseconds, in the largest unit that it is a whole number of. */
+export function span(length) {
+  const units = [[86_400_000, "d"], [3_600_000, "h"], [60_000, "min"], [1000, "s"]];
+  const [size, unit] = units.find(([size]) => length % size === 0) ?? [1, "ms"];
+  return `${length / size} ${unit}`;
+}
+
 /** Spells out what would be invisible, or would turn the text around it. */
 export function visible(text) {
   const named = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };

@@ -6,6 +6,8 @@ import { Card } from "./card.js";
 import { h, render } from "./dom.js";
 import { masthead, notices, totals } from "./overview.js";
 import { partitionsPanel } from "./partitions.js";
+import { picker } from "./picker.js";
+import { selection } from "./selection.js";
 
 const PAUSE = 1000;
 const PAUSE_WHILE_HIDDEN = 10_000;
@@ -32,7 +34,7 @@ function take(status, report) {
   const cards = new Map();
   for (const synopsis of status.synopses) {
     cards.set(synopsis.name, state.cards.get(synopsis.name) ?? new Card());
-    cards.get(synopsis.name).update(synopsis, report, time);
+    cards.get(synopsis.name).update(synopsis, status, report, time);
   }
   const reads = [...state.reads.slice(-RATE_POLLS), [time, report.read]];
   Object.assign(state, { status, report, time, cards, reads, error: null });
@@ -42,9 +44,11 @@ function take(status, report) {
 function draw() {
   const page = document.getElementById("page");
   if (isLocked()) return render(page, [masthead({}), h("main", {}, tokenForm())]);
+  const [cards, picked] = [[...state.cards.values()], state.status && selection(state.status)];
   const body = state.status && [
     totals(state),
-    h("div.cards", {}, [...state.cards.values()].map((card) => card.view())),
+    picker(state.status, picked, (label) => cards.flatMap((card) => card.valuesOf(label))),
+    h("div.cards", {}, cards.map((card) => card.view(picked))),
     h("div.panels", {}, askBox(state.status.synopses), partitionsPanel(state.status)),
   ];
   render(page, [masthead(state), h("main", {}, notices(state), body)]);
@@ -69,5 +73,6 @@ function tokenForm() {
 }
 
 addEventListener("redraw", draw);
+addEventListener("hashchange", draw);
 draw();
 poll();

@@ -1,36 +1,46 @@
-// A synopsis's answers, sorted into windows and groups, and what they were a while ago.
+// A synopsis's answers, sorted into groups, and what they were a while ago.
 
 const SPAN = 5 * 60_000;
 const QUICK_STEP = 15_000;
 const MOST_SERIES = 200;
 
+export const isMeasured = (row) => row.measure !== "events";
+export const isUnlisted = (row) => row.measure === "unlisted";
+export const eventsOf = (group) => group.rows.find((row) => !isMeasured(row));
+
+export function largestFirst(groups, rowOf) {
+  const sized = groups.map((group) => [rowOf(group).value ?? -Infinity, group]);
+  return sized.sort(([a], [b]) => (a < b) - (a > b)).map(([, group]) => group);
+}
+
 /**
- * Each window maps its groups' keys to `{key, names, rows, items}`. Rows gain `own`, their labels
- * less the group's; `key`, unique in the group; and `id`, unique in the synopsis.
+ * One window of one synopsis: its `groups`, each `{key, names, rows, items}`, and the `sets`, which
+ * belong to no group. Rows gain `own`, their labels less the group's; `key`, unique in the group;
+ * and `id`, unique in the synopsis.
  */
-export function arrange(synopsis, report) {
-  const windows = new Map(synopsis.windows.map((name) => [name, new Map()]));
-  const groupOf = (entry) => {
-    const names = synopsis.by.map((label) => entry.labels[label]);
-    const key = JSON.stringify(names);
-    const groups = windows.get(entry.window);
-    if (!groups.has(key)) groups.set(key, { key, names, rows: [], items: null });
+export function arrange(name, window, by, report) {
+  const [groups, sets] = [new Map(), { key: "sets", rows: [] }];
+  const groupOf = ({ labels }) => {
+    if ("set" in labels && !by.includes("set")) return sets;
+    const names = by.map((label) => labels[label]);
+    const [key, isOverflow] = [JSON.stringify(names), names[0] === "__overflow__"];
+    if (!groups.has(key)) groups.set(key, { key, names, isOverflow, rows: [], items: null });
     return groups.get(key);
   };
-  const isOurs = (entry) => entry.synopsis === synopsis.name && windows.has(entry.window);
+  const isOurs = (entry) => entry.synopsis === name && entry.window === window;
   for (const row of report.answers.filter(isOurs)) {
     const group = groupOf(row);
-    row.own = Object.entries(row.labels).filter(([label]) => !synopsis.by.includes(label));
+    row.own = Object.entries(row.labels).filter(([label]) => !by.includes(label));
     row.key = JSON.stringify([row.measure, row.own]);
     row.id = row.window + group.key + row.key;
     group.rows.push(row);
   }
   for (const items of report.items.filter(isOurs)) groupOf(items).items = items;
-  return windows;
+  return { by, groups: [...groups.values()], sets: sets.rows, count: report.groups?.find(isOurs) };
 }
 
 /** Follows every row while they are few; of many, those that were looked at last. */
-export class History {
+export class Watched {
   #series = new Map();
   #time = 0;
 
