@@ -6,7 +6,7 @@ seed 9001. Stored state depends on every bit of this file's results.
 
 import numpy as np
 
-from synopses.compiled import Bytes, Hashes, Integers, inline, kernel, load_word
+from synopses.compiled import Bytes, Hashes, Integers, inline, kernel, load_word, prefetch_text
 
 u64 = np.uint64
 
@@ -86,6 +86,7 @@ def hash_spans(data: Bytes, spans: Integers) -> Hashes:
     """One row of (h0, h1) for each (start, end) of `spans`."""
     hashes = np.empty((len(spans), 2), np.uint64)
     for row in range(len(spans)):
+        prefetch_text(data, spans, row)
         hashes[row, 0], hashes[row, 1] = murmur(data, spans[row, 0], spans[row, 1])
     return hashes
 

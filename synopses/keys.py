@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from synopses.compiled import Bytes, Flags, Hashes, Integers, kernel
+from synopses.compiled import Bytes, Flags, Hashes, Integers, kernel, prefetch_text
 from synopses.frames import is_null, one_column
 from synopses.hashing import hash_spans
 
@@ -169,8 +169,10 @@ def _pack(data: Bytes, spans: Integers) -> tuple[Bytes, Integers]:
         edges[row + 1] = edges[row] + spans[row, 1] - spans[row, 0]
     packed = np.empty(edges[-1], np.uint8)
     for row in range(len(spans)):
-        for i in range(spans[row, 1] - spans[row, 0]):
-            packed[np.uint64(edges[row] + i)] = data[np.uint64(spans[row, 0] + i)]
+        prefetch_text(data, spans, row)
+        start, to = spans[row, 0], edges[row]
+        for i in range(spans[row, 1] - start):
+            packed[np.uint64(to + i)] = data[np.uint64(start + i)]
     return packed, edges
 
 

@@ -12,7 +12,7 @@ from consumers.decode.decimals import EITHER_MARK, respell
 from consumers.decode.lexing import MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
 from consumers.decode.reasons import Reason, undecided
 from synopses.columns import MAX_WEIGHT
-from synopses.compiled import Bytes, Floats, Integers, inline, kernel
+from synopses.compiled import Bytes, Floats, Integers, inline, kernel, prefetch_text
 from synopses.keys import Keys
 
 Column = TypeVar("Column", Floats, Integers)
@@ -100,6 +100,7 @@ def _whole(raw: bytes) -> tuple[int, Reason]:
 def _floats(data: Bytes, spans: Integers, tags: Bytes) -> tuple[Floats, Bytes]:
     numbers, reasons = np.empty(len(tags), np.float64), np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
+        prefetch_text(data, spans, row)
         digits, exponent, reason = read_decimal(data, spans[row, 0], spans[row, 1], tags[row])
         # Clinger (1990): where both operands are exact, so is the rounding of one operation.
         if reason != Reason.NONE:
@@ -118,6 +119,7 @@ def _floats(data: Bytes, spans: Integers, tags: Bytes) -> tuple[Floats, Bytes]:
 def _integers(data: Bytes, spans: Integers, tags: Bytes) -> tuple[Integers, Bytes]:
     integers, reasons = np.empty(len(tags), np.int64), np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
+        prefetch_text(data, spans, row)
         digits, exponent, reason = read_decimal(data, spans[row, 0], spans[row, 1], tags[row])
         while exponent < 0 and digits % 10 == 0 and digits:
             digits, exponent = digits // 10, exponent + 1
