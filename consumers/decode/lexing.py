@@ -3,12 +3,16 @@
 import numpy as np
 
 from consumers.decode.vectors import BLOCK, plain_in_block
-from synopses.compiled import Bytes, F, inline, kernel
+from synopses.compiled import Bytes, F, inline, kernel, load_word, trailing_zeros
 
 FAILED = -1  # in place of a position
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
 PLUS, MINUS, POINT, COMMA, COLON, ZERO = b"+-.,:0"
+
+_ZEROS, _PAST_NINE, _TOP_BITS = (
+    np.uint64(each * 0x0101010101010101) for each in (ZERO, 0x80 - (ZERO + 10), 0x80)
+)
 
 
 def bare_kernel(function: F) -> F:
@@ -55,6 +59,12 @@ def trim(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 @inline
 def skip_digits(data: Bytes, at: int, end: int) -> int:
+    while at + 8 <= end:  # a word at a time, as the length of a number is hard to predict
+        word = load_word(data, at)
+        others = ((word + _PAST_NINE) | (word - _ZEROS)) & _TOP_BITS
+        if others:
+            return at + (trailing_zeros(others) >> 3)
+        at += 8
     while is_digit(byte(data, at, end)):
         at += 1
     return at

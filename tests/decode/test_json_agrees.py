@@ -95,6 +95,23 @@ def test_messages_of_one_shape_agree_wherever_one_differs():
     assert_agrees([b'{"a": {"b": 1}}', b'{"a": 1, "b": 2}', b'{"c": {"b": 3}}'] * 3)
 
 
+def test_unwanted_members_in_any_order_are_checked_and_hide_no_wanted_one():
+    dice = random.Random(4)
+
+    def compact(depth):
+        names = dice.sample(["a", "b", "", "x", "ax", "ba", "y" * 31, "y" * 32, "y" * 33], 7)
+        texts = ["", "a", ",", "z" * 31, "z" * 32, "z" * 33, '","a":"', 12345678]
+        return {
+            name: dice.choice(texts + [compact(depth - 1)] * 2 if depth else texts)
+            for name in names
+        }
+
+    whole = [json.dumps(compact(1), separators=(",", ":")).encode() for _ in range(1500)]
+    cut = [part for at in range(len(whole[0])) for part in (whole[0][:at], whole[0][at:])]
+    messages = [*whole[:300], *(damaged(dice, each) for each in whole), *cut]
+    assert_agrees(messages, paths=[("a",), ("b", "a"), ("b", "")])
+
+
 def test_a_row_does_not_depend_on_its_batch():
     messages = generated(seed=2, count=150)
     for type in TYPES:

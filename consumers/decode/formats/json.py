@@ -11,7 +11,7 @@ from consumers.config.paths import Steps, index_of
 from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
 from consumers.decode.formats.json_brackets import OPEN_OBJECT
 from consumers.decode.formats.json_lists import may_hold_json
-from consumers.decode.formats.json_scanner import Tree
+from consumers.decode.formats.json_scanner import Scanner
 from consumers.decode.formats.json_tokens import unescape
 from consumers.decode.messages import Headers
 from consumers.decode.names import names_in, some_rows
@@ -27,15 +27,15 @@ class Json:
 
     def __init__(self, paths: Collection[Steps], unchecked: Steps | None = None) -> None:
         spellings = {path: [path, *_with_dots(path)] for path in paths}
-        self._tree = Tree([each for own in spellings.values() for each in own], unchecked)
-        nodes = {path: node for node, path in enumerate(self._tree.paths)}
+        self._scanner = Scanner([each for own in spellings.values() for each in own], unchecked)
+        nodes = self._scanner.numbers
         self._nodes = {path: [nodes[each] for each in own] for path, own in spellings.items()}
         self._takes_scalars = () in paths
         self._takes_arrays = any(not path or index_of(path[0]) >= 0 for path in paths)
         self._outer = {outer: nodes[outer] for outer in outer_paths(paths)}
 
     def parse(self, values: Cells, headers: list[Headers] | None) -> Parsed:
-        reasons, spans, tags = self._tree.scan(values.data, values.spans, values.tags)
+        reasons, spans, tags = self._scanner.scan(values.data, values.spans, values.tags)
         roots = Cells(values.data, spans[0], tags[0])
         if not self._takes_scalars:
             _refuse_roots(roots.data, roots.spans, roots.tags, self._takes_arrays, reasons)

@@ -1,12 +1,8 @@
 """One pass over JSON messages that checks all of each and notes where the wanted fields lie."""
 
-from collections import Counter
-from collections.abc import Collection
-
 import numpy as np
 
-from consumers.config.paths import Steps, index_of
-from consumers.decode.cells import ABSENT, ESCAPED, NESTED, TEXT, read_only
+from consumers.decode.cells import ABSENT, NESTED, TEXT
 from consumers.decode.formats.framing import GUID_FRAME, ID_FRAME
 from consumers.decode.formats.json_brackets import (
     CLOSE_ARRAY,
@@ -15,9 +11,18 @@ from consumers.decode.formats.json_brackets import (
     OPEN_OBJECT,
     value_end,
 )
-from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string, unescape
+from consumers.decode.formats.json_tokens import skip_literal, skip_number, skip_string
+from consumers.decode.formats.json_tree import (
+    AFTER,
+    ROOT,
+    UNCHECKED,
+    UNWANTED,
+    Tree,
+    child_at,
+    read_key,
+    skip_unwanted,
+)
 from consumers.decode.lexing import (
-    COLON,
     COMMA,
     FAILED,
     MINUS,
@@ -35,33 +40,14 @@ from synopses.compiled import Bytes, Integers, inline
 
 u64 = np.uint64
 
-_ROOT = 0
-_UNWANTED = -1
-# A node's columns: where its name is and how long, the name as an index, where its subtree ends,
-# and whether an array there is passed over unchecked.
-_NAME, _LENGTH, _INDEX, _AFTER, _UNCHECKED = range(5)
-
 # Messages mostly repeat their keys, so the nth key of one is the guess for the next.
 # A guess's columns: where the key was, its size up to the value, its parent and its node.
 _AT, _SIZE, _PARENT, _NODE = range(4)
 _GUESSES = 256
+_ASTRAY = -1  # in place of n, once a guess was wrong: it is mended, and no more are tried
 
 
-class Tree:
-    """The wanted paths and their prefixes, in depth-first order: a node's subtree follows it."""
-
-    def __init__(self, paths: Collection[Steps], unchecked: Steps | None = None) -> None:
-        self.paths = sorted({path[:n] for path in paths for n in range(len(path) + 1)} | {()})
-        self.nodes = np.zeros((len(self.paths), 5), np.int64)
-        sizes = Counter(path[:n] for path in self.paths for n in range(len(path) + 1))
-        names = b""
-        for node, path in enumerate(self.paths):
-            name = path[-1].encode() if path else b""
-            index, skipped = index_of(name.decode()), path == unchecked and sizes[path] == 1
-            self.nodes[node] = len(names), len(name), index, node + sizes[path], skipped
-            names += name
-        self.names = read_only(names)
-
+class Scanner(Tree):
     def scan(self, data: Bytes, messages: Integers, wanted: Bytes) -> tuple[Bytes, Integers, Bytes]:
         """A reason for each message tagged TEXT, and each node's spans and tags."""
         reasons = np.zeros(len(messages), np.uint8)
@@ -121,28 +107,31 @@ def _walk(
 ) -> Reason:
     """Each turn reads one value, with the key before it and the punctuation after it."""
     stack, scratch, guesses = room
-    node, depth, keys = _ROOT, 0, 0
-    parent, closer, index = _UNWANTED, 0, 0  # of the innermost open object or array
+    node, depth, keys = ROOT, 0, 0
+    parent, closer, index = UNWANTED, 0, 0  # of the innermost open object or array
     while True:
         at = skip_space(data, at, end)
         if closer == CLOSE_OBJECT:
-            guess, keys = guesses[u64(keys % _GUESSES)], keys + 1
-            if not _is_as_guessed(data, at, end, parent, guess):
-                after, node = _read_key(data, at, end, nodes, names, scratch, parent)
+            guess = guesses[u64(keys % _GUESSES)]
+            if keys != _ASTRAY and _is_as_guessed(data, at, end, parent, guess):
+                after, node, keys = at + guess[_SIZE], guess[_NODE], keys + 1
+            else:
+                after, node = FAILED, UNWANTED
+                if keys == _ASTRAY:
+                    at, after = skip_unwanted(data, at, end, nodes, parent)
+                if after == FAILED:
+                    after, node = read_key(data, at, end, nodes, names, scratch, parent)
                 if after == FAILED:
                     return Reason.INVALID_JSON
-                guess[_AT], guess[_SIZE], guess[_PARENT], guess[_NODE] = (
-                    at,
-                    after - at,
-                    parent,
-                    node,
-                )
-            at, node = skip_space(data, at + guess[_SIZE], end), guess[_NODE]
+                if keys != _ASTRAY:
+                    guess[_AT], guess[_SIZE] = at, after - at
+                    guess[_PARENT], guess[_NODE], keys = parent, node, _ASTRAY
+            at = skip_space(data, after, end)
         elif closer == CLOSE_ARRAY:
-            node, index = _child_at(nodes, parent, index), index + 1
+            node, index = child_at(nodes, parent, index), index + 1
 
         first = byte(data, at, end)
-        if first == OPEN_ARRAY and node != _UNWANTED and nodes[u64(node), _UNCHECKED]:
+        if first == OPEN_ARRAY and node != UNWANTED and nodes[u64(node), UNCHECKED]:
             after = value_end(data, at, end, True)
             if byte(data, after - 1, end) != CLOSE_ARRAY:
                 return Reason.INVALID_JSON
@@ -167,7 +156,7 @@ def _walk(
             at = skip_space(data, after, end)
 
         while depth and byte(data, at, end) == closer:
-            if parent != _UNWANTED:
+            if parent != UNWANTED:
                 spans[u64(parent), row, 1] = at + 1
             depth -= 1
             parent, closer, index = stack[depth, 0], stack[depth, 1], stack[depth, 2]
@@ -196,52 +185,6 @@ def _is_as_guessed(data: Bytes, at: int, end: int, parent: int, guess: Integers)
 
 
 @inline
-def _read_key(
-    data: Bytes, at: int, end: int, nodes: Integers, names: Bytes, scratch: Bytes, parent: int
-) -> tuple[int, int]:
-    """Past a key and its colon, and the node that the key names."""
-    if byte(data, at, end) != QUOTE:
-        return FAILED, _UNWANTED
-    after, tag = skip_string(data, at + 1, end)
-    if after == FAILED:
-        return FAILED, _UNWANTED
-    node, length = _UNWANTED, after - at - 2
-    if parent != _UNWANTED and tag == TEXT:
-        node = _child_named(nodes, names, parent, data, at + 1, length)
-    elif parent != _UNWANTED and tag == ESCAPED and length <= len(scratch):
-        length = unescape(data, at + 1, after - 1, scratch, np.int64(0))  # type: ignore[arg-type]
-        node = _child_named(nodes, names, parent, scratch, 0, length)
-    at = skip_space(data, after, end)
-    return skip_space(data, at + 1, end) if byte(data, at, end) == COLON else FAILED, node
-
-
-@inline
-def _child_named(
-    nodes: Integers, names: Bytes, parent: int, key: Bytes, start: int, length: int
-) -> int:
-    child = parent + 1
-    while child < nodes[u64(parent), _AFTER]:
-        if nodes[u64(child), _LENGTH] == length:
-            name, same = nodes[u64(child), _NAME], 0
-            while same < length and names[u64(name + same)] == key[u64(start + same)]:
-                same += 1
-            if same == length:
-                return child
-        child = nodes[u64(child), _AFTER]
-    return _UNWANTED
-
-
-@inline
-def _child_at(nodes: Integers, parent: int, index: int) -> int:
-    child = parent + 1
-    while parent != _UNWANTED and child < nodes[u64(parent), _AFTER]:
-        if nodes[u64(child), _INDEX] == index:
-            return child
-        child = nodes[u64(child), _AFTER]
-    return _UNWANTED
-
-
-@inline
 def _note(
     nodes: Integers,
     spans: Integers,
@@ -252,10 +195,10 @@ def _note(
     start: int,
     end: int,
 ) -> None:
-    if node == _UNWANTED:
+    if node == UNWANTED:
         return
     if tags[u64(node), row] == NESTED:  # the key came before: the last one wins, whole
-        for below in range(node + 1, nodes[u64(node), _AFTER]):
+        for below in range(node + 1, nodes[u64(node), AFTER]):
             tags[u64(below), row] = ABSENT
     tags[u64(node), row] = tag
     spans[u64(node), row, 0], spans[u64(node), row, 1] = start, end
