@@ -89,7 +89,7 @@ def demo(
     """Run the whole pipeline on a built-in broker and store."""
     from consumers.cli import demo
 
-    demo.run(listen, seconds)
+    demo.run(listen, DEFAULT_ADDRESS, seconds)
 
 
 @app.command()
@@ -337,13 +337,18 @@ def compile_loops(
 def demo_events(
     kafka: Annotated[str, Argument(metavar="HOST:PORT", help="A Kafka broker.")],
     partitions: Annotated[int, Option(min=1, max=4096, help="For a topic that is new.")] = 6,
-    rate: Annotated[int, Option(min=1, max=100_000, help="Events a second.")] = 1000,
+    rate: Annotated[
+        int | None, Option(min=1, max=100_000, help="Events a second: 1000, or with --past 3.")
+    ] = None,
+    past: Annotated[
+        str | None, Option(metavar="DURATION", help="Give an empty topic so much past, such as 3d.")
+    ] = None,
 ) -> None:
     """Create the topic pageviews and feed it made-up events."""
     from consumers.cli import events
     from consumers.cli.signals import stop_on_signals
 
-    events.run(kafka, partitions, rate, stop_on_signals())
+    events.run(kafka, partitions, rate, past, stop_on_signals())
 
 
 @app.command()

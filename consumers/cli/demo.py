@@ -14,24 +14,24 @@ from rich.live import Live
 from consumers import logs
 from consumers.answers.report import Report
 from consumers.cli import events
-from consumers.cli.app import DEFAULT_ADDRESS
 from consumers.cli.service import Service
 from consumers.cli.signals import stop_on_signals
 from consumers.cli.tables import bounds, console, labels, table, text, value
 from consumers.config import load
+from consumers.config.durations import DAY
 from consumers.errors import UserError
 from consumers.serve.listener import bind
 
-_EVENTS_A_SECOND = 3000
+_PAST = 3 * DAY
+_MOST_UNREAD = 150_000  # messages; the built-in broker keeps 5 MiB in each of four partitions
 _SECONDS_BETWEEN_PRINTS = 5  # when the output is no terminal
 
 
-def run(listen: str | None, seconds: float | None) -> None:
+def run(listen: str | None, usual_address: str, seconds: float | None) -> None:
     logs.configure("error")
     stop = stop_on_signals()
-    producer = Producer(
-        {"test.mock.num.brokers": 1, "log_level": 0, "sticky.partitioning.linger.ms": 0}
-    )
+    batching = {"sticky.partitioning.linger.ms": 0, "compression.type": "lz4"}
+    producer = Producer({"test.mock.num.brokers": 1, "log_level": 0, **batching})
     [broker] = producer.list_topics(events.TOPIC, timeout=10).brokers.values()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
@@ -41,7 +41,7 @@ def run(listen: str | None, seconds: float | None) -> None:
             data_dir=Path(folder),
         )
         service = stack.enter_context(
-            Service(config, listen or _free_address(), work=True, serve=True)
+            Service(config, listen or _if_free(usual_address), work=True, serve=True)
         )
         for target, arguments in (
             (_produce, (service, producer, stop)),
@@ -54,18 +54,23 @@ def run(listen: str | None, seconds: float | None) -> None:
 
 
 def _produce(service: Service, producer: Producer, stop: threading.Event) -> None:
-    """The built-in broker keeps only seconds of events, so none is sent while loops compile."""
+    """The built-in broker drops its oldest events, so the past is sent only as it is read."""
+
+    def has_room(sent: int) -> bool:
+        view = service.server.view if service.server else None
+        return sent - (view.report.read if view else 0) < _MOST_UNREAD
+
     while not service.ready and not stop.wait(0.1):
         pass
-    events.produce(producer, _EVENTS_A_SECOND, stop)
+    events.produce(producer, events.RATE_WITH_PAST, stop, _PAST, has_room)
 
 
-def _free_address() -> str:
+def _if_free(address: str) -> str:
     try:
-        bind(DEFAULT_ADDRESS).close()
+        bind(address).close()
     except UserError:
         return "127.0.0.1:0"
-    return DEFAULT_ADDRESS
+    return address
 
 
 def _show(service: Service, seconds: float | None, stop: threading.Event) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 
+from consumers import clock
 from consumers.cli.events import TOPIC
 from tests.services import SYNOPSES, Process, free_port
 
@@ -43,6 +44,25 @@ def test_demo_events_go_to_a_topic_that_exists_already(real_kafka, tmp_path):
             events.wait_for(lambda: all(end for _, end in real_kafka.watermarks(TOPIC)))
             assert events.stop() == 0
         assert len(real_kafka.watermarks(TOPIC)) == 2
+    finally:
+        real_kafka.delete_topic(TOPIC)
+
+
+def test_demo_events_give_a_past_only_to_a_topic_that_is_empty(real_kafka, tmp_path):
+    real_kafka.create_topic(partitions=1, name=TOPIC)
+    command = [SYNOPSES, "demo-events", real_kafka.bootstrap, "--past", "1h", "--rate", 1]
+
+    def times():
+        return [int(each.value()[6:19]) for each in real_kafka.read(TOPIC)]
+
+    try:
+        for _ in range(2):
+            started = clock.now()
+            with Process(command, tmp_path / "events.log").start() as events:
+                events.wait_for(lambda since=started: max(times(), default=0) > since, every=0.5)
+                assert events.stop() == 0
+        assert times() == sorted(times())
+        assert times()[-1] - times()[0] > 3_500_000
     finally:
         real_kafka.delete_topic(TOPIC)
 
