@@ -97,9 +97,9 @@ def _recounts(
 def _rows(recount: SectionRecount) -> Iterator[AuditRow]:
     section = recount.section
     for group, answers in recount.answers.items():
-        listed = sum(answer.in_top is not None for answer in answers)
-        for answer in answers:
-            exact, side, rank = recount.truth(group, answer)
+        truths = [recount.truth(group, answer) for answer in answers]
+        listed = sum(truth.rank is not None for truth in truths)
+        for answer, (exact, side, rank) in zip(answers, truths, strict=True):
             holds = None
             if side or (answer.in_top and rank and rank > listed):
                 holds = False

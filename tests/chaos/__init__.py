@@ -1,1 +1,1 @@
-"""Runs a pipeline through random faults, and compares its answers with those of a quiet run."""
+"""Runs a pipeline through random faults. Checks its bounds meanwhile, and its answers after."""

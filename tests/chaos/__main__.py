@@ -7,11 +7,10 @@ import time
 
 from tests import chaos
 from tests.chaos.run import run
-from tests.services import Kafka
 
 parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=chaos.__doc__)
-parser.add_argument("--events", type=int, default=5_000_000)
-parser.add_argument("--faults", type=int, default=100)
+parser.add_argument("--events", type=int, default=900_000)
+parser.add_argument("--faults", type=int, default=300)
 parser.add_argument("--seed", type=int, default=1, help="Chooses the faults and their order.")
 
 
@@ -25,8 +24,7 @@ def main():
         print(f"{time.monotonic() - started:5.0f} s {line}", flush=True)
 
     tell(f"Configs and logs are in {folder}")
-    with Kafka() as kafka:
-        outcome = run(kafka, folder, options.events, options.faults, options.seed, tell)
+    outcome = run(folder, options.events, options.faults, options.seed, tell)
     answers, backlogs = outcome.answers["answers"], outcome.backlogs
     tell(", ".join(f"{count} {name}" for name, count in outcome.faults.most_common()))
     tell(
@@ -38,10 +36,15 @@ def main():
         f"{outcome.logs.count('save refused')} times and rebuilt "
         f"{outcome.logs.count('state lost')} lost partitions"
     )
+    witness = outcome.witness
+    tell(f"{outcome.leader_changes} changes of leader; {outcome.handovers_cut} handovers cut")
+    tell(f"In {witness.reports:,} reports, bounds of confidence 1 held: {dict(witness.checked)}")
+    tell(f"Those without a truth to check against: {dict(witness.unchecked)}")
     tell(
         f"Identical after {options.faults} faults and {options.events:,} events: {len(answers)} "
         f"answers and {len(outcome.answers['items'])} item lists of "
-        f"{len({row['synopsis'] for row in answers})} synopses"
+        f"{len({row['synopsis'] for row in answers})} synopses, and "
+        f"{len(outcome.history['answers'])} answers from history"
     )
 
 

@@ -3,24 +3,32 @@
 import random
 import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from operator import ne
 
-from consumers.answers.report import OVERFLOW
+from consumers import clock
+from consumers.answers.report import OVERFLOW, iso
 from consumers.config import load
 from consumers.errors import UnavailableError
 from consumers.state.checkpoint import Partition
 from consumers.store.store import Store
 from tests.chaos import workload
 from tests.chaos.faults import WORKERS, Crew, Faults, stop
-from tests.faults.numbered import Flow, counted
+from tests.chaos.witness import Witness
+from tests.chaos.workload import PARTITIONS
+from tests.faults.numbered import PATIENCE, Flow, answers, counted
 from tests.faults.valve import Valve
-from tests.services import Pipeline, Redis
+from tests.services import KafkaCluster, Pipeline, RedisPair, find_answers
 
-PARTITIONS = 6
+BROKERS = {
+    "min.insync.replicas": 2,
+    "auto.leader.rebalance.enable": "false",
+    "broker.session.timeout.ms": 3000,
+}
 
-_FEED_SECONDS = 1.5  # for the events that go with one fault
+_FEED_SECONDS = 1  # for the events that go with one fault
 _SHARES_BEHIND = 4  # a share is those events
 _FAULTS_A_SNAPSHOT = 4
 _LONGEST_CATCH_UP = 1800  # seconds
@@ -30,36 +38,53 @@ _LONGEST_CATCH_UP = 1800  # seconds
 class Outcome:
     faults: Counter = field(default_factory=Counter)
     backlogs: list = field(default_factory=list)  # events sent but not saved, as each fault struck
+    leader_changes: int = 0
+    handovers_cut: int = 0
+    witness: Witness | None = None
     answers: dict = field(default_factory=dict)
-    logs: str = ""  # of the disturbed workers
+    history: dict = field(default_factory=dict)  # its answers for each hour
+    logs: str = ""  # of the disturbed workers and their server
 
 
-def run(kafka, folder, events, faults, seed, tell=print):
-    """Raises AssertionError unless the two runs agree, and hold exactly the events sent."""
-    topic = kafka.create_topic(PARTITIONS)
-    with Redis({"appendonly": "no"}) as redis, Valve(redis.url) as valve:
+def run(folder, total, faults, seed, tell=print):
+    """Raises AssertionError unless every certain bound holds, and the two runs agree."""
+    events, outcome = workload.Events(total), Outcome()
+    with (
+        KafkaCluster(3, BROKERS) as kafka,
+        RedisPair({"appendonly": "no"}) as redis,
+        Valve(redis.primary.url) as valve,
+    ):
+        replicas = [[(first + n) % 3 for n in range(3)] for first in range(PARTITIONS)]
+        topic = kafka.create_topic(PARTITIONS, replicas=replicas)
+        rate = int(total / faults / _FEED_SECONDS)
         with _started(Pipeline(kafka, valve.url, folder), topic, WORKERS) as (crew, saved):
-            trouble = Faults(crew, kafka, redis, valve, random.Random(seed))
-            rate = int(events / faults / _FEED_SECONDS)
-            outcome, moments = Outcome(), random.Random(seed)
-            with Flow(kafka, topic, rate, partial(workload.event, total=events), limit=0) as flow:
-                for number, name in enumerate(trouble.plan(faults)):
+            server = crew.pipeline.serve().wait_until_ready(PATIENCE)
+            maker = Faults(crew, kafka, topic, redis, valve, random.Random(seed))
+            flow = Flow(kafka, topic, rate, events.text, limit=0)
+            with flow, Witness(server, events, flow, seed) as outcome.witness:
+                moments, leaders = random.Random(seed), maker.leaders()
+                for number, name in enumerate(maker.plan(faults)):
                     if number % _FAULTS_A_SNAPSHOT == 0:
-                        redis.client.save()
-                    victim = _lead_up(crew, flow, saved, events * (number + 1) // faults, moments)
+                        redis.snapshot()
+                    victim = _lead_up(crew, flow, saved, total * (number + 1) // faults, moments)
                     outcome.backlogs.append(backlog := flow.sent - saved())
                     outcome.faults[name] += 1
                     tell(f"{number + 1:4} {name:17} {flow.sent:11,} sent {backlog:11,} unsaved")
-                    getattr(trouble, name)(victim)
-                crew.wait_for(lambda: flow.sent == events, "the last events")
-            outcome.answers = _finish(crew, saved, events)
+                    getattr(maker, name)(victim)
+                    outcome.witness.verify()
+                    before, leaders = leaders, maker.leaders()
+                    outcome.leader_changes += sum(map(ne, before, leaders))
+                crew.wait_for(lambda: flow.sent == total, "the last events")
+                outcome.answers, outcome.history = _finish(crew, saved, total)
+            outcome.handovers_cut = maker.handovers_cut
             outcome.logs = "".join(node.log for node in crew.pipeline.nodes)
 
         tell("The same events again, with one worker and no faults")
-        with _started(Pipeline(kafka, redis.url, folder), topic, 1) as (crew, saved):
-            expected = _finish(crew, saved, events)
-    _check_workload(expected, events)
+        with _started(Pipeline(kafka, redis.primary.url, folder), topic, 1) as (crew, saved):
+            expected, history = _finish(crew, saved, total)
+    _check_workload(expected, history, events)
     _compare(outcome.answers, expected)
+    _compare(outcome.history, history)
     assert "Traceback" not in outcome.logs
     return outcome
 
@@ -96,18 +121,41 @@ def _lead_up(crew, flow, saved, last, chance):
     return busy[int(chance.random() * len(busy))]
 
 
-def _finish(crew, saved, events):
-    crew.wait_for(lambda: saved() >= events, "all events to be saved", _LONGEST_CATCH_UP)
+def _finish(crew, saved, total):
+    """The answers of the windows, and those of the histories for each hour."""
+    pipeline, began = crew.pipeline, clock.now()
+    crew.wait_for(lambda: saved() >= total, "all events to be saved", _LONGEST_CATCH_UP)
+
+    def is_whole():
+        """A history may still be catching up."""
+        with suppress(UnavailableError):
+            report = answers(pipeline, workload.AT)
+            notes = (row.get("note", "") for row in report["answers"])
+            is_current = report.get("through", "") > iso(began)
+            return is_current and not any(topic in note for note in notes)
+
+    [topic] = load(pipeline.path).streams[0].topics
+    crew.wait_for(is_whole, "every synopsis to catch up", every=1)
     for node in crew.nodes:
         stop(node)
-    return crew.pipeline.query("--at", workload.AT)
+    hours = ("--from", workload.START - 7_200_000, "--to", workload.AT + 1, "--every", "1h")
+    history = pipeline.query(*hours)
+    for part in ("answers", "items", "skipped", "groups"):
+        history[part] = [row for row in history[part] if row["synopsis"] in workload.WITH_HISTORY]
+    return pipeline.query("--at", workload.AT), history | {"problems": None}
 
 
-def _check_workload(document, events):
+def _check_workload(document, history, events):
     """Two runs that agree prove little unless they are right, and meet the hard cases."""
-    broken = list(filter(workload.is_broken, range(events)))
-    assert (document["read"], document["rejected"]) == (events, {"invalid_json": len(broken)})
-    assert counted(document) == (events - len(broken), sum(range(events)) - sum(broken))
+    sound = events.columns["n"][events.is_sound]
+    assert (document["read"], document["rejected"]) == (
+        len(events),
+        {"invalid_json": len(events) - len(sound)},
+    )
+    assert counted(document) == (len(sound), sound.sum())
+    hourly = find_answers(history, "past_sum", "total", "range")
+    assert sum(row["value"] for row in hourly) == sound.sum()
+    assert all(row["lower"] == row["upper"] == row["value"] for row in hourly)
     assert "problems" not in document, document["problems"]
     filled = {
         row["synopsis"]
@@ -124,4 +172,6 @@ def _compare(found, expected):
     for part in ("answers", "items", "skipped"):
         for one, other in zip(found[part], expected[part], strict=False):
             assert one == other, f"the disturbed run has {one}, and the quiet run {other}"
-    assert found == expected, "the runs differ in their totals or in their number of answers"
+    assert found | {"through": 0} == expected | {"through": 0}, (
+        "the runs differ in their totals or in their number of answers"
+    )

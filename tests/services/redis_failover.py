@@ -152,3 +152,7 @@ class RedisPair(_Servers):
 
     def follow(self):
         self.replica.client.replicaof("127.0.0.1", self.primary.port)
+
+    def snapshot(self):
+        """Redis refuses while it is writing one for its replica."""
+        wait_until(self.primary.client.save, ignoring=[redis.ResponseError])
