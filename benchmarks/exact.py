@@ -67,10 +67,10 @@ def _checks(workload):
 
 
 def _within_window(table, window, end_ms):
-    """A window of minutes is the step that holds its end, and the eleven before."""
+    """A window is the step that holds its end, and the eleven before."""
     if window == "all":
         return table
-    step = int(window.removesuffix("m")) * 60_000 // 12
+    step = int(window[:-1]) * {"m": 60_000, "h": 3_600_000}[window[-1]] // 12
     inside = table["ts"].to_numpy() >= (end_ms // step - 11) * step
     first = int(inside.argmax())
     return table.slice(first).filter(inside[first:])

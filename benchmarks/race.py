@@ -70,11 +70,12 @@ def drain(pipeline, events, messages=None):
         return sum(pipeline.kafka.committed(pipeline.name).values()) == messages
 
     meter.watch_until(checkpointed)
+    finished = time.time()
     metrics = worker.metrics()
     first = metrics.value("synopsis_worker_first_message_timestamp_seconds")
     last = metrics.value("synopsis_worker_last_message_timestamp_seconds")
     share = metrics.total("synopsis_worker_checkpoint_seconds_sum") / (last - first)
-    return _run(meter, events, launched, first, last, checkpoint_share=share)
+    return _run(meter, events, launched, first, last, finished, checkpoint_share=share)
 
 
 def _race_peer(arena, entry):
@@ -87,7 +88,7 @@ def _race_peer(arena, entry):
         meter.watch_until(lambda: result.exists() and result.read_text().endswith("\n"))
         report = json.loads(result.read_text())
         timed = events - peer.untimed(events)
-        run = _run(meter, timed, launched, report["first"], report["last"])
+        run = _run(meter, timed, launched, report["first"], report["last"], report["last"])
     if peer.answers:
         check_answers(entry.workload, report["document"])
     else:
@@ -95,8 +96,8 @@ def _race_peer(arena, entry):
     return run
 
 
-def _run(meter, events, launched, first, last, **more):
-    cpu = meter.cpu_seconds(first, last) / events * 1e9
+def _run(meter, events, launched, first, last, finished, **more):
+    cpu = meter.cpu_seconds(first, finished) / events * 1e9
     return Run(events / (last - first), cpu, meter.peak_bytes() / 1e6, first - launched, **more)
 
 

@@ -42,6 +42,8 @@ def rows(events):
         "standard": against(standard, {C_LOOP: 0.7, FLINK: 1.8, STREAMS: None}, THRIFT),
         "production": against(production, {C_LOOP: 0.8, FLINK: 1.3, STREAMS: None}, THRIFT),
         "windows": beside_standard(workloads.windows(events), 0.9),
+        "long-windows": beside_standard(workloads.long_windows(events), None),
+        "history": beside_standard(workloads.history(events), 0.9),
         "twelve": beside_standard(workloads.twelve(events), 0.75),
         "live": alone(live.against_last_release),
         "demo": alone(first_answers.against_last_release),

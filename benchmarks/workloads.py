@@ -44,8 +44,19 @@ def production(events):
 
 
 def windows(events):
-    windowed = {name: each | {"windows": ["1m", "5m", "all"]} for name, each in STANDARD.items()}
-    return Workload("windows", Feed(events), windowed, time="ts")
+    return _timed("windows", events, windows=["1m", "5m", "all"])
+
+
+def long_windows(events):
+    return _timed("long windows", events, windows=["5m", "1h", "all"])
+
+
+def history(events):
+    return _timed("history", events, history="30d")
+
+
+def _timed(name, events, **keys):
+    return Workload(name, Feed(events), {key: each | keys for key, each in STANDARD.items()}, "ts")
 
 
 def twelve(events):
