@@ -1,16 +1,22 @@
 """`synopses compile`: fills numba's cache, which every later process loads from."""
 
+import gc
+import os
+import sys
 import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import msgspec
+from numba.core import event
 
 import synopses
 from consumers.cli.progress import progress_bar
-from consumers.config import Config
+from consumers.config import Config, load
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder
 from consumers.decode.files import read_file
@@ -30,6 +36,7 @@ _DECODINGS = (
     Decoding(format="protobuf", schema_registry="http://localhost"),
 )
 _FILES = {"a.jsonl": '{"a": 1}\n', "a.json": '[{"a": 1}]', "a.csv": "a,b\n1,2\n"}
+_OBJECTS_A_COLLECTION = 200_000  # the compiler makes millions, and keeps most
 
 Step = Callable[[], None]
 
@@ -41,18 +48,62 @@ def run(config: Config | None) -> None:
     except SettingsError as error:
         raise UserError(str(error)) from None
     with progress_bar("Compiling", len(steps)) as advance:
-        for step in steps:
-            step()
+        for _ in _take(steps):
             advance(1)
     print(f"The inner loops are compiled and cached ({time.monotonic() - started:.0f} s).")
 
 
+def on_two_cores(path: Path, stop: threading.Event) -> None:
+    """Loads a config's loops. If any must be compiled, a second process starts on the synopses.
+
+    This one comes to them later and from the other end, and finds in the cache what is done.
+    """
+    config = load(path)
+    with event.install_listener("numba:compile", _Helper(path)):
+        for _ in _take([*_reading_steps(config), *reversed(_synopsis_steps(config))]):
+            if stop.is_set():
+                return
+
+
+class _Helper(event.Listener):  # type: ignore[misc]
+    """It ends by itself. Killed while it writes, it could leave the cache inconsistent."""
+
+    def __init__(self, path: Path) -> None:
+        self._command = [sys.executable, "-P", "-m", __name__, str(path)]
+        self._is_wanted = (os.cpu_count() or 1) > 1
+
+    def on_start(self, _: object) -> None:
+        if self._is_wanted:
+            self._is_wanted = False
+            helper = Popen(self._command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+            threading.Thread(target=helper.wait, daemon=True).start()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _take(steps: list[Step]) -> Iterator[None]:
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        for step in steps:
+            step()
+            yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _steps_of(config: Config) -> list[Step]:
-    return [
-        records.warm_up,
-        *(Decoder(each.keys, each.paths, each.timed).warm_up for each in config.streams),
-        *(partial(warm_up, each.prototype, answers=True) for each in config.synopses.values()),
-    ]
+    return [*_reading_steps(config), *_synopsis_steps(config)]
+
+
+def _reading_steps(config: Config) -> list[Step]:
+    decoders = (Decoder(each.keys, each.paths, each.timed) for each in config.streams)
+    return [records.warm_up, *(each.warm_up for each in decoders)]
+
+
+def _synopsis_steps(config: Config) -> list[Step]:
+    return [partial(warm_up, each.prototype, answers=True) for each in config.synopses.values()]
 
 
 def _every_step() -> list[Step]:
@@ -88,3 +139,7 @@ def _exercise(cls: type[Synopsis]) -> None:
         recount.update(*columns)
         for answer in answers[1:]:
             recount.exact(answer)
+
+
+if __name__ == "__main__":
+    list(_take(_synopsis_steps(load(Path(sys.argv[1])))))
