@@ -27,8 +27,9 @@ _CONSUMER = {
     "socket.timeout.ms": "20000",  # how long a broker that hangs can keep a partition
     "fetch.wait.max.ms": "100",
     "fetch.queue.backoff.ms": "2",  # the default second would leave a fast worker idle
-    "queued.max.messages.kbytes": "16384",
+    "queued.max.messages.kbytes": "4096",  # one reply ahead; more would only leave the cache
     "fetch.max.bytes": "4194304",
+    "max.partition.fetch.bytes": "4194304",  # so a backlog comes in batches of one partition
     "enable.auto.offset.store": "false",
     "check.crcs": "true",  # or a damaged batch would be counted as whatever it now says
 }
@@ -38,6 +39,7 @@ _IGNORED = (
     "statistics.interval.ms",  # nothing reads the reports, and an idle client would keep them all
 )
 _SESSION_MS = 10_000
+_LONGEST_FETCH_WAIT_MS = 500
 _PRODUCER = {
     "enable.idempotence": "true",
     "partitioner": "murmur2_random",  # as Java's producer, so that keyed topics stay joinable
@@ -99,7 +101,7 @@ def _token_properties(kafka: Mapping[str, str]) -> dict[str, Any]:
 
 
 def consumer_properties(config: Config, group: str) -> dict[str, Any]:
-    properties = _CONSUMER | common_properties(config) | FIXED_PROPERTIES
+    properties = _CONSUMER | _patience(config) | common_properties(config) | FIXED_PROPERTIES
     largest = properties.get("message.max.bytes", "")
     if largest.isdigit() and "fetch.max.bytes" not in config.kafka:  # which may not be less
         properties["fetch.max.bytes"] = max(largest, _CONSUMER["fetch.max.bytes"], key=int)
@@ -110,6 +112,14 @@ def consumer_properties(config: Config, group: str) -> dict[str, Any]:
         properties.setdefault("partition.assignment.strategy", "cooperative-sticky")
     # Any other policy would jump over deleted messages in silence.
     return properties | {"group.id": group, "auto.offset.reset": "error"}
+
+
+def _patience(config: Config) -> dict[str, str]:
+    """Has the broker gather a slow topic's messages, which show only at a checkpoint anyway."""
+    if "fetch.wait.max.ms" in config.kafka or any(each.outputs for each in config.streams):
+        return {}
+    wait = min(int(config.checkpoint_every * 1000) // 4, _LONGEST_FETCH_WAIT_MS)
+    return {"fetch.wait.max.ms": str(wait), "fetch.min.bytes": "262144"} if wait > 100 else {}
 
 
 def admin_properties(config: Config) -> dict[str, Any]:

@@ -15,8 +15,6 @@ from consumers.kafka.records import Event, Records
 from consumers.logs import log
 from consumers.state.checkpoint import Partition
 
-_MESSAGES_A_POLL = 4000
-_POLL_SECONDS = 0.02
 # After some of these the client goes on with the next batch, as though nothing were missing.
 _UNREADABLE = (
     KafkaError._BAD_MSG,
@@ -90,9 +88,10 @@ class Fetcher:
         self._consumer = RawConsumer(self._properties)
         self._topic_ids, self.started = {}, {}
 
-    def poll(self) -> Poll:
+    def poll(self, seconds: float = 0.1) -> Poll:
+        """Returns as soon as there is anything."""
         poll = Poll()
-        for each in self._consumer.consume(_MESSAGES_A_POLL, _POLL_SECONDS, self._parts):
+        for each in self._consumer.consume(seconds, self._parts):
             if each.partition in poll.unreadable:
                 continue
             if isinstance(each, Event):
@@ -102,8 +101,7 @@ class Fetcher:
                 poll.records.append(each)
             else:
                 poll.unreadable[each.partition] = _BAD_OFFSETS
-        if sum(len(each.messages) for each in poll.records) < _MESSAGES_A_POLL:
-            self.idle_seconds += _POLL_SECONDS
+        self.idle_seconds += self._consumer.waited
         return poll
 
     def _is_in_order(self, records: Records) -> bool:

@@ -3,6 +3,7 @@
 import ctypes
 import time
 from collections.abc import Collection, Mapping
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from consumers.kafka.records import Event, Records, take
 from consumers.state.checkpoint import Partition
 from synopses.keys import key_text
 
+_MOST_MESSAGES = 65_536  # in one call; the queue has limits of its own, in bytes too
 _SEEK_SECONDS = 3  # it waits for the client's own thread, never for a broker
 
 
@@ -26,6 +28,7 @@ class RawConsumer(RawClient):
         rd.poll_set_consumer(self._handle)
         self._queue = rd.queue_get_consumer(self._handle)
         rd.set_log_queue(self._handle, self._queue)
+        self.waited = 0.0  # seconds, in the last `consume`
 
     def assign(self, partition: Partition, offset: int, leader_epoch: int | None) -> None:
         """With an epoch, nothing is fetched until the leader finds that it reaches the offset."""
@@ -58,14 +61,22 @@ class RawConsumer(RawClient):
                     raise UnavailableError(f"cannot read {partition}: {KafkaError(code).str()}")
                 time.sleep(0.001)  # an assignment starts only when earlier ones have stopped
 
-    def consume(self, most: int, seconds: float, parts: Collection[str]) -> list[Records | Event]:
-        """Waits until it has `most` messages, or the time is up."""
+    def consume(self, seconds: float, parts: Collection[str]) -> list[Records | Event]:
+        """Waits at most so long for one message, and takes all others that are there.
+
+        A reply is queued a partition at a time, so what a partition got comes as one run.
+        """
         assert self._handle
-        addresses = np.empty(most, np.int64)
-        count = rd.consume_batch_queue(
-            self._queue, int(seconds * 1000), addresses.ctypes.data, most
+        addresses, started = np.empty(_MOST_MESSAGES, np.int64), time.monotonic()
+        first = addresses.ctypes.data
+        count = rd.consume_batch_queue(self._queue, ceil(seconds * 1000), first, 1)
+        self.waited = min(time.monotonic() - started, seconds)
+        if count <= 0:
+            return []
+        more = rd.consume_batch_queue(
+            self._queue, 0, first + addresses.itemsize, _MOST_MESSAGES - 1
         )
-        return take(addresses[:count], parts) if count > 0 else []
+        return take(addresses[: 1 + max(more, 0)], parts)
 
     def position(self, partition: Partition) -> tuple[int, int | None]:
         """The offset after the last message or transaction marker consumed, and its epoch."""

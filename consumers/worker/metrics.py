@@ -56,7 +56,7 @@ class Metrics:
             Gauge, "first_message_timestamp_seconds", "When the first message arrived."
         )
         self.last_message = add(
-            Gauge, "last_message_timestamp_seconds", "When the latest message was applied."
+            Gauge, "last_message_timestamp_seconds", "When the latest message arrived."
         )
         for reason in REJECTIONS:
             self.rejected(reason)  # at 0, like the counters without labels

@@ -1,5 +1,6 @@
 """From a partition's messages to its state: buffer, decode, forward, update."""
 
+import time
 from math import ceil
 
 from consumers import clock
@@ -14,17 +15,29 @@ from consumers.worker.outbox import Outbox
 _FEWEST_ROWS = 8000
 _FEWEST_ROWS_WITH_SQL = 32_000  # each query has a fixed cost
 _ROWS_A_SYNOPSIS = 100
+_LONGEST_WAIT = 3.0  # seconds; keeps the metrics moving between rare checkpoints
 
 
 class MessageBuffer:
-    """Messages wait here until they are `enough` to outweigh the cost of calling each synopsis."""
+    """Messages wait here until they are `enough` to outweigh the cost of calling each synopsis.
+
+    Those of a slow topic wait for the checkpoint, before which nobody could see them anyway.
+    """
 
     def __init__(self) -> None:
         self.enough = _FEWEST_ROWS
         self.rows = self.bytes = 0
         self._parts: list[Messages] = []
+        self._since = 0.0
+
+    @property
+    def is_ready(self) -> bool:
+        is_old = self.rows > 0 and time.monotonic() > self._since + _LONGEST_WAIT
+        return is_old or self.rows >= self.enough
 
     def add(self, messages: Messages) -> None:
+        if not self._parts:
+            self._since = time.monotonic()
         self._parts.append(messages)
         self.rows += len(messages)
         self.bytes += messages.values.get_total_buffer_size()
@@ -68,5 +81,4 @@ class StreamProcessor:
         for reason, rows in batch.table.rejected.items():
             metrics.rejected(reason).inc(len(rows))
         metrics.messages().inc(len(messages))
-        metrics.last_message().set_to_current_time()
         return len(batch.table)

@@ -37,6 +37,7 @@ from consumers.worker.through import EndSampler
 _MOST_BUFFERED_BYTES = 16 * 2**20  # applying them takes about three times as much
 _LONGEST_ROUND = 1.0  # seconds between polls, but for one call that hangs
 _RETRY_SECONDS = 0.5
+_SHORT_POLL, _LONG_POLL = 0.02, 0.2  # seconds
 
 TopicIds = dict[str, str | None]
 
@@ -122,9 +123,19 @@ class Worker:
     def _positions(self) -> dict[Partition, int]:
         return {key: each.position for key, each in self._assigned.copy().items()}
 
+    def _spare_seconds(self) -> float:
+        """How long a poll may wait for messages."""
+        everyone = self._assigned.values()
+        if any(map(_has_output_waiting, everyone)):
+            return _SHORT_POLL
+        spare = min((each.due for each in everyone), default=0) - time.monotonic()
+        return min(max(spare, _SHORT_POLL), _LONG_POLL)
+
     def _consume(self) -> bool:
         """Whether any message came."""
-        poll, arrived = self._fetcher.poll(), defaultdict(list)
+        poll, arrived = self._fetcher.poll(self._spare_seconds()), defaultdict(list)
+        if poll.records:
+            self._metrics.last_message().set_to_current_time()
         if poll.records and not self._has_read:
             self._has_read = True
             self._metrics.first_message().set_to_current_time()
@@ -147,10 +158,12 @@ class Worker:
         return bool(poll.records)
 
     def _decode_and_update(self, is_idle: bool) -> None:
-        """With nothing else to do, any message is worth applying."""
+        """With nothing else to do, any message is worth forwarding."""
         everyone, size = self._assigned.values(), attrgetter("buffer.bytes")
         ready = [
-            each for each in everyone if each.buffer.rows >= (1 if is_idle else each.buffer.enough)
+            each
+            for each in everyone
+            if each.buffer.is_ready or (is_idle and _has_output_waiting(each))
         ]
         if not ready and sum(map(size, everyone)) > _MOST_BUFFERED_BYTES:
             ready = [max(everyone, key=size)]
@@ -248,3 +261,7 @@ class Worker:
         for assigned in leaving:
             self._assigned.pop(assigned.partition).drop()
             log.info("%s: %s", assigned.partition, "lost to the group" if lost else "released")
+
+
+def _has_output_waiting(assigned: AssignedPartition) -> bool:
+    return bool(assigned.stream.outputs and assigned.buffer.rows)
