@@ -36,7 +36,7 @@ RANGE_LIMITS = WINDOW_LIMITS | {"panes": 100_000, "groups": 50_000_000, "rows": 
 T = TypeVar("T")
 
 _POLL_SECONDS = 0.2
-_TICK = 1000  # milliseconds
+_SHORTEST_TICK, _LONGEST_TICK = 1000, 2500  # milliseconds between two views without news
 _PATIENCE = 300.0
 _LONGEST_WAIT = 10.0
 _DELAY_HELP = "Time since every partition was last known to be read to its end."
@@ -75,6 +75,8 @@ class Server:
         self._standing = select(config.synopses)
         self._steps = {key for each in config.synopses.values() for key in each.tracks if key}
         self._own_metrics = OwnMetrics(config)
+        # Longer than a busy worker's checkpoints are apart, so that those alone cause the work.
+        self._tick = min(max(1250 * config.checkpoint_every, _SHORTEST_TICK), _LONGEST_TICK)
         self._throttle = Throttle()
         self._merging = threading.Lock()  # merged synopses are shared, and not thread-safe
         self._read_at = time.monotonic()
@@ -105,7 +107,7 @@ class Server:
             if (
                 not old
                 or snapshot is not old.snapshot
-                or at // _TICK != old.at // _TICK
+                or not 0 <= at - old.at < self._tick
                 or any(steps.at(at) != steps.at(old.at) for steps in self._steps)
             ):
                 self.view = self._reader.using(snapshot, lambda found: self._build(found, at))
