@@ -183,3 +183,8 @@ def test_text_from_outside_the_items_is_not_copied_for_all_of_them_at_once():
         assert tracemalloc.get_traced_memory()[1] < 100_000 * 2000 / 2
     finally:
         tracemalloc.stop()
+
+
+def test_empty_text_is_null_only_if_null_values_says_so():
+    assert results("coalesce(a, 'none')", {"a": ""}) == [MISSING]
+    assert results("coalesce(a, 'none')", {"a": ""}, null_values=("",)) == ["none"]

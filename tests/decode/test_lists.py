@@ -178,3 +178,14 @@ def test_large_runs_are_cut_into_pieces_only_where_a_message_may_be_many_events(
     pieces = list(Decoder(Decoding(each="a"), [], timed=False).pieces(messages))
     assert [piece.offsets.tolist() for piece in pieces] == [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9]]
     assert len(list(Decoder(Decoding(), ["a"], timed=False).pieces(messages))) == 1
+
+
+@pytest.mark.parametrize(
+    ("message", "keys"),
+    [
+        ("a,1\r\nb,2\r\n", {"format": "csv", "columns": ("k", "v")}),
+        ("v=1\nv=2", {"format": "logfmt"}),
+    ],
+)
+def test_rows_of_csv_and_logfmt_in_one_message_are_events(message, keys):
+    assert found([message], "v", each="$lines", **keys) == [(0, "1"), (0, "2")]
