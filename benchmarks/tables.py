@@ -27,6 +27,7 @@ def batches(prototype, groups, events, seed):
         "key": lambda size: Keys.of(random.integers(0, 1_000_000, size))[:],
         "number": lambda size: random.lognormal(3, 1, size),
         "time": np.arange,
+        "draw": lambda size: random.integers(0, 2**64, size, np.uint64),
     }
     for start in range(0, events, BATCH):
         size = min(BATCH, events - start)

@@ -8,7 +8,7 @@ import numpy as np
 
 from synopses.compiled import Bytes, Floats, Integers, inline, kernel
 from synopses.serial import Parts, require
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch
+from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, USED, Heads, Ragged, move
 
@@ -92,7 +92,7 @@ def _add(
     words: Integers,
     squared: bool,
 ) -> int:
-    digits = cells.flat
+    digits = cells.reshape(cells.size)
     for row in range(first, len(groups)):
         if row + 2 * AHEAD < len(groups) and len(heads) > 1024:
             prefetch(heads, groups[row + 2 * AHEAD])
@@ -107,7 +107,7 @@ def _add(
         inside = 0 <= place - heads[group, LOWEST] <= heads[group, SIZE] - size
         if not inside and not _widen(heads, cells, ledger, groups[row], place, place + size):
             return row
-        at = heads[group, START] + place - heads[group, LOWEST]
+        at = heads[group, START] + place - heads[group, LOWEST] & _LOW  # shown not to be negative
         # With half the shift on each factor, a square has three digits by three, the top one small.
         a, b, c = _shifted(mantissa, shift >> squared)
         if squared:
@@ -139,7 +139,7 @@ def _product(a: int, b: int) -> tuple[int, int]:
     return i64(product) & _LOW, i64(product >> np.uint64(32))
 
 
-@bare_kernel
+@subroutine
 def _widen(heads: Heads, cells: Integers, ledger: Integers, group: int, low: int, end: int) -> bool:
     """Has a row take in the places from `low` up to `end`."""
     size = i64(heads[group, SIZE])

@@ -43,10 +43,9 @@ class HyperLogLogTable(ArrayTable):
         self._registers = self._keep(Blocks(self._m))
 
     def _update(self, groups: Integers, keys: Keys) -> None:
-        registers = self._registers
-        for at in range(0, len(groups), CHUNK):
-            chunk = groups[at : at + CHUNK], keys.hashes[at : at + CHUNK]
-            listed, coupons = _observe(registers.data, registers.values, *chunk)
+        dense, row = self._registers, 0
+        while row < len(groups):
+            row, listed, coupons = _observe(dense.data, dense.values, groups, keys.hashes, row)
             if len(listed):
                 self._promote(self._lists.add(listed, coupons))
 
@@ -215,20 +214,23 @@ def _raise(registers: Bytes, block: int, slot: int, level: int) -> None:
 
 @kernel
 def _observe(
-    registers: Bytes, blocks: Places, groups: Integers, hashes: Hashes
-) -> tuple[Integers, Integers]:
-    """Returns the groups and coupons of the items whose group has no registers."""
-    listed, coupons, size = np.empty(len(groups), np.int64), np.empty(len(groups), np.int64), 0
-    for row in range(len(groups)):
+    registers: Bytes, blocks: Places, groups: Integers, hashes: Hashes, first: int
+) -> tuple[int, Integers, Integers]:
+    """Returns the next row, and a chunk of groups that have no registers with their coupons."""
+    most = min(len(groups), CHUNK)
+    listed, coupons, size = np.empty(most, np.int64), np.empty(most, np.int64), 0
+    for row in range(np.uint64(first), np.uint64(len(groups))):
         slot = i64(hashes[row, 0]) & (2**_SLOT_BITS - 1)
         level = min(leading_zeros(hashes[row, 1]), 62) + 1
         block = blocks[np.uint64(groups[row])] if len(registers) else -1
         if block >= 0:
             _raise(registers, block, slot, level)
+        elif size == most:
+            return i64(row), listed, coupons
         else:
             listed[size], coupons[size] = groups[row], level << _SLOT_BITS | slot
             size += 1
-    return listed[:size], coupons[:size]
+    return len(groups), listed[:size], coupons[:size]
 
 
 @bare_kernel

@@ -22,12 +22,15 @@ from synopses.serial import Part, Parts
 from synopses.sets import Operand, SetExpression
 from synopses.tables import version_1
 from synopses.tables.lone import TableSynopsis
+from synopses.tables.loops import i64
 from synopses.tables.native import ArrayTable
 from synopses.tables.ragged import START, Heads
 from synopses.tables.sorted_rows import CHUNK, KEY, SORTED, SortedRows
 
 OVERLAP = Measure("overlap", "Distinct items that two groups share.", trend="counts")
 JACCARD = Measure("jaccard", "The share of two groups' distinct items that both have.")
+
+_RECENT = 1024
 
 
 class KMinimumValuesTable(ArrayTable):
@@ -40,10 +43,10 @@ class KMinimumValuesTable(ArrayTable):
         self._smallest = self._keep(SortedRows(counted=False, most=self._k))
 
     def _update(self, groups: Integers, keys: Keys) -> None:
-        rows = self._smallest
-        for at in range(0, len(groups), CHUNK):
-            chunk = groups[at : at + CHUNK], keys.hashes[at : at + CHUNK]
-            self._cut(rows.add(*_sift(rows.heads, rows.cells, self._k, *chunk)))
+        rows, row = self._smallest, 0
+        while row < len(groups):
+            row, owners, hashes = _sift(rows.heads, rows.cells, self._k, groups, keys.hashes, row)
+            self._cut(rows.add(owners, hashes))
 
     def _merge(self, other: Self, sources: Integers, targets: Integers) -> None:
         self._cut(self._smallest.merge(other._smallest, sources, targets))
@@ -190,14 +193,22 @@ def _share(hits: int, size: int, tail: float) -> tuple[float, float]:
 
 @kernel
 def _sift(
-    heads: Heads, cells: Integers, k: int, groups: Integers, hashes: Hashes
-) -> tuple[Integers, Integers]:
-    """The groups and 63-bit hashes of the rows that are below the kth smallest so far."""
-    owners, kept, size = np.empty(len(groups), np.int64), np.empty(len(groups), np.int64), 0
-    for row in range(len(groups)):
-        group, to = np.uint64(groups[row]), np.uint64(size)
-        full = heads[group, SORTED] >= k
-        theta = cells[np.uint64(heads[group, START] + k - 1), KEY] if full else MAX_THETA
-        owners[to], kept[to] = group, hashes[row, 0] >> np.uint64(1)
-        size += kept[to] < theta
-    return owners[:size], kept[:size]
+    heads: Heads, cells: Integers, k: int, groups: Integers, hashes: Hashes, first: int
+) -> tuple[int, Integers, Integers]:
+    """The next row, and a chunk of groups and hashes that are below the kth smallest so far."""
+    most = min(len(groups), CHUNK)
+    owners, kept, size = np.empty(most, np.int64), np.empty(most, np.int64), 0
+    group, theta = -1, MAX_THETA
+    recent = np.full(_RECENT, -1)  # or a hot item below the threshold would pass every time
+    for row in range(first, len(groups)):
+        if groups[np.uint64(row)] != group:
+            group = groups[row]
+            full = heads[group, SORTED] >= k
+            theta = cells[heads[group, START] + k - 1, KEY] if full else MAX_THETA
+        word = i64(hashes[np.uint64(row), 0] >> np.uint64(1))
+        if word < theta and recent[word % _RECENT] != word ^ group * _RECENT:
+            if size == most:
+                return row, owners, kept
+            owners[size], kept[size], recent[word % _RECENT] = group, word, word ^ group * _RECENT
+            size += 1
+    return len(groups), owners[:size], kept[:size]

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from synopses.compiled import Floats, Integers, kernel
-from synopses.frequency.tracked import COUNTS, HASH, ITEMS, Tracked
-from synopses.tables.loops import allocating_kernel
+from synopses.frequency.entries import COUNTS, HASH, ITEMS
+from synopses.frequency.tracked import Tracked
+from synopses.tables.loops import allocating_subroutine
 from synopses.tables.ragged import START, Heads
 
 
@@ -74,7 +75,7 @@ def _pick(
     return picked[: edges[-1]], edges, others
 
 
-@allocating_kernel
+@allocating_subroutine
 def kth_largest(values: Floats, k: int) -> float:
     """Quickselect that counts before it moves, since most counters are often equal."""
     size = len(values)

@@ -11,30 +11,32 @@ from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import KEY, MAX_WEIGHT, WEIGHT
 from synopses.compiled import Floats, Hashes, Integers
 from synopses.exact import ItemFrequencies
+from synopses.frequency.entries import (
+    COUNTS,
+    ITEMS,
+    add_row,
+    extent,
+    foresee,
+    place,
+    reserve,
+    room_of,
+    sweep,
+)
 from synopses.frequency.frequent import FrequentSettings, Listing, with_note
 from synopses.frequency.leaders import Leaders, kth_largest
 from synopses.frequency.mass import Mass, roundings
 from synopses.frequency.measures import FREQUENCY, UNLISTED
-from synopses.frequency.tracked import (
-    COUNTS,
-    ITEMS,
-    Tracked,
-    add_row,
-    extent,
-    place,
-    reserve,
-    sweep,
-)
+from synopses.frequency.tracked import Tracked
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 from synopses.tables import version_1
 from synopses.tables.arrays import PerGroup
 from synopses.tables.lone import TableSynopsis
-from synopses.tables.loops import allocating_kernel, bare_kernel, i64
+from synopses.tables.loops import AHEAD, allocating_subroutine, bare_kernel, i64, prefetch
 from synopses.tables.native import ArrayTable
 from synopses.tables.packing import pack, unpack
-from synopses.tables.ragged import SIZE, START, Heads
+from synopses.tables.ragged import START, Heads
 from synopses.tally import UNWEIGHTED, weight_at
 
 # An item's weight since it was last taken in, and the same less the cuts since then.
@@ -188,16 +190,24 @@ def _count(
     spans: Integers,
     weights: Floats,
 ) -> int:
-    """The inner loop takes a run of one group's rows."""
-    counts, index = cells.view(np.float64), cells.view(np.int32)
+    """The inner loop takes one row, or with one group as many as there is room for."""
+    counts, index = cells.view(np.float64), cells.view(np.int32).reshape(2 * cells.size)
     while row < len(groups):
+        if row + 2 * AHEAD < len(groups):
+            prefetch(heads, groups[row + 2 * AHEAD])
+            prefetch(sums, groups[row + AHEAD])
+            foresee(heads, cells, index, groups[row + AHEAD], i64(hashes[row + AHEAD, 0]))
         group = groups[row]
         size = i64(heads[group, ITEMS])
-        if size == heads[group, SIZE] and not reserve(heads, cells, ledger, group, size + 1, 2 * k):
+        if size == room_of(heads, group) and not reserve(
+            heads, cells, ledger, group, size + 1, 2 * k
+        ):
             return row
-        start, room, total = i64(heads[group, START]), i64(heads[group, SIZE]), sums[group, TOTAL]
-        while row < len(groups) and groups[np.uint64(row)] == group and size < min(room, 2 * k):
-            weight, this = weight_at(weights, row), np.uint64(row)
+        start, room, total = i64(heads[group, START]), room_of(heads, group), sums[group, TOTAL]
+        limit, stop = min(room, 2 * k), len(groups) if len(heads) == 1 else row + 1
+        while row < stop and size < limit:
+            this = np.uint64(row)
+            weight = weight_at(weights, row)
             if weight:
                 fresh = np.uint64(start + size)
                 counts[fresh, SEEN] = counts[fresh, COUNTER] = 0.0
@@ -206,7 +216,7 @@ def _count(
                 counts[at, SEEN] += weight
                 counts[at, COUNTER] += weight
                 total += weight
-                if weight != np.floor(weight):
+                if len(weights) and weight != np.floor(weight):
                     sums[group, FRACTIONAL] = 1
             row += 1
         heads[group, ITEMS], sums[group, TOTAL] = size, total
@@ -242,7 +252,7 @@ def _merge(
     return len(sources)
 
 
-@allocating_kernel
+@allocating_subroutine
 def _cut(heads: Heads, cells: Integers, group: int, k: int) -> float:
     """Takes the kth largest counter from all, and returns it."""
     start, stop = extent(heads, group)

@@ -12,19 +12,20 @@ from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import DRAW, KEY, WEIGHT
 from synopses.compiled import Floats, Hashes, Integers, inline, trailing_zeros
 from synopses.exact import ItemFrequencies
+from synopses.frequency.entries import COUNTS, HASH, ITEMS, find, place, reserve, room_of, sweep
 from synopses.frequency.frequent import FrequentSettings, Listing, with_note
 from synopses.frequency.leaders import Leaders
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import FREQUENCY, UNLISTED
-from synopses.frequency.tracked import COUNTS, HASH, ITEMS, Tracked, find, place, reserve, sweep
+from synopses.frequency.tracked import Tracked
 from synopses.hashing import derive, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
 from synopses.settings import DEFAULT_DELTA, Seed
-from synopses.tables.loops import bare_kernel, i64
+from synopses.tables.loops import bare_kernel, i64, subroutine
 from synopses.tables.native import ONLY
-from synopses.tables.ragged import SIZE, START, Heads
+from synopses.tables.ragged import START, Heads
 from synopses.tally import weight_at
 
 _MAX_R = 2_000_000
@@ -193,7 +194,11 @@ def _count(
     weights: Floats,
     draws: Hashes,
 ) -> int:
-    counts, index, only = cells.view(np.float64), cells.view(np.int32), i64(0)
+    counts, index, only = (
+        cells.view(np.float64),
+        cells.view(np.int32).reshape(2 * cells.size),
+        i64(0),
+    )
     halvings = int(progress[_HALVINGS])
     end, rate = math.ldexp(2 * length, halvings), math.ldexp(first_rate, -halvings)
     for row in range(first, len(hashes)):
@@ -202,11 +207,11 @@ def _count(
             end, rate = 2 * end, math.ldexp(first_rate, -halvings)
             _toss(heads, cells, derive(draws[row], halvings))
         size = i64(heads[0, ITEMS])
-        if size == heads[0, SIZE] and not reserve(
+        if size == room_of(heads, only) and not reserve(
             heads, cells, ledger, only, size + 1, 2 * size + 64
         ):
             return row
-        start, room = i64(heads[0, START]), i64(heads[0, SIZE])
+        start, room = i64(heads[0, START]), room_of(heads, only)
         word, weight = i64(hashes[row, 0]), weight_at(weights, row)
         progress[_PASSED] += max(weight, 1.0)  # or light events could fill the table without limit
         at = find(cells, index, start, room, word)
@@ -222,7 +227,7 @@ def _count(
     return len(hashes)
 
 
-@bare_kernel
+@subroutine
 def _toss(heads: Heads, cells: Integers, coin: np.uint64) -> None:
     """Each count loses the tails before a fair coin's first head."""
     counts, start = cells.view(np.float64), heads[0, START]

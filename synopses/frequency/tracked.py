@@ -1,34 +1,33 @@
 """Each group's items with their text and counts, for the algorithms that name frequent items."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
 from synopses.compiled import Bytes, Floats, Integers, inline, kernel
 from synopses.counters import load_counters, save_counters
-from synopses.hashing import below
+from synopses.frequency.entries import (
+    COUNTS,
+    END,
+    HASH,
+    ITEMS,
+    LEAST_ROOM,
+    TEXT,
+    add_row,
+    extent,
+    find,
+    room_of,
+)
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
-from synopses.tables.loops import bare_kernel, i64
-from synopses.tables.ragged import MARK, ROOM, SIZE, START, Heads, Ragged, move
-
-Index: TypeAlias = NDArray[np.int32]
-
-# The words of a cell: four slots of the row's index, an item's hash and text, and its counts.
-HASH, TEXT, END, COUNTS = range(2, 6)
-ITEMS = MARK  # how many of a row's cells hold an item; all of them hold its index
-
-_LEAST_ROOM = 4
+from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch
+from synopses.tables.ragged import START, Heads, Ragged
 
 
 class Tracked(Ragged):
-    """Items in the order that they came, each with `columns` counts, and an index by hash.
+    """Items in the order that they came, each with one or two counts, and an index by hash.
 
     A loop can `find` an item, `place` one in room from `reserve`, and drop those that are spent
-    with `sweep`. It reads the counts through `cells.view(np.float64)` and the index through
-    `cells.view(np.int32)`. A new entry points into its batch, by a negative start, until `adopt`
-    copies the text: most never last that long.
+    with `sweep`. A new entry points into its batch, by a negative start, until `adopt` copies the
+    text: most never last that long.
     """
 
     __slots__ = ("_used", "text")
@@ -92,7 +91,7 @@ class Tracked(Ragged):
         cells[:, COUNTS:] = counts.view(np.int64)
         sources = np.arange(len(sizes))
         targets = sources + (len(self) - len(sizes))
-        self.expect(len(keys) + _LEAST_ROOM * len(sizes))
+        self.expect(3 * (len(keys) + LEAST_ROOM * len(sizes)) // 2)
         self.run(_merge, len(sizes), heads, cells, sources, targets)
         self.adopt(targets, keys.data)
         require((self.sizes[targets] == sizes).all(), "distinct items")
@@ -100,119 +99,7 @@ class Tracked(Ragged):
     @staticmethod
     def memory(size: int, columns: int, key_bytes: int) -> int:
         """The most bytes that so many entries take, with their spare text."""
-        return size * (8 * (COUNTS + columns) + 2 * key_bytes)
-
-
-@inline
-def _slot(start: int, slot: np.uint64) -> tuple[np.uint64, np.uint64]:
-    return np.uint64(start) + (slot >> np.uint64(2)), slot & np.uint64(3)
-
-
-@inline
-def _after(slot: np.uint64, room: int) -> np.uint64:
-    return slot + np.uint64(1) if slot + np.uint64(1) < np.uint64(4 * room) else np.uint64(0)
-
-
-@inline
-def _search(cells: Integers, index: Index, start: int, room: int, word: int) -> np.uint64:
-    """The slot of an item, or else the free one where it belongs."""
-    slot = np.uint64(below(np.uint64(word), 4 * room))
-    while True:
-        at = index[_slot(start, slot)]
-        if at < 0 or cells[np.uint64(start + at), HASH] == word:
-            return slot
-        slot = _after(slot, room)
-
-
-@inline
-def find(cells: Integers, index: Index, start: int, room: int, word: int) -> int:
-    """The cell of an item in a row that has room, or −1."""
-    at = index[_slot(start, _search(cells, index, start, room, word))]
-    return int(start + at) if at >= 0 else -1
-
-
-@inline
-def place(
-    cells: Integers, index: Index, start: int, room: int, size: int, item: tuple[int, int, int]
-) -> tuple[np.uint64, int]:
-    """The cell of an item (hash, start, end), the one after the last if it is new; the new size.
-
-    Whether it is new cannot be predicted, so nothing branches on that: the next entry is always
-    written, and a free slot's −1, read as unsigned, is cut down to it. Its counts must be 0.
-    """
-    word, first, fresh = item[0], np.uint64(start), np.uint64(size)
-    cells[first + fresh, HASH] = word
-    cells[first + fresh, TEXT], cells[first + fresh, END] = ~item[1], item[2]
-    slot = np.uint64(below(np.uint64(word), 4 * room))
-    at = min(np.uint64(index[_slot(start, slot)]), fresh)
-    while cells[first + at, HASH] != word:
-        slot = _after(slot, room)
-        at = min(np.uint64(index[_slot(start, slot)]), fresh)
-    index[_slot(start, slot)] = at
-    return first + at, size + (1 if at == fresh else 0)
-
-
-@bare_kernel
-def reserve(
-    heads: Heads, cells: Integers, ledger: Integers, group: int, size: int, usual: int
-) -> bool:
-    """Room for so many items. It doubles as far as the `usual` limit. May fail as `move` does."""
-    room = i64(heads[group, ROOM])
-    wanted = max(size, min(max(2 * room, _LEAST_ROOM), usual))
-    if room < size and not move(heads, cells, ledger, group, wanted):
-        return False
-    if heads[group, SIZE] != heads[group, ROOM]:
-        heads[group, SIZE] = heads[group, ROOM]
-        _reindex(heads, cells, group)
-    return True
-
-
-@bare_kernel
-def _reindex(heads: Heads, cells: Integers, group: int) -> None:
-    index, start, room = cells.view(np.int32), i64(heads[group, START]), i64(heads[group, ROOM])
-    for at in range(start, start + room):
-        cells[np.uint64(at), 0] = cells[np.uint64(at), 1] = -1
-    for entry in range(heads[group, ITEMS]):
-        word = cells[np.uint64(start + entry), HASH]
-        index[_slot(start, _search(cells, index, start, room, word))] = entry
-
-
-@bare_kernel
-def sweep(heads: Heads, cells: Integers, group: int) -> None:
-    """Drops the entries whose last count is not above 0."""
-    counts, start = cells.view(np.float64), i64(heads[group, START])
-    kept = start
-    for at in range(start, start + heads[group, ITEMS]):
-        if counts[np.uint64(at), -1] > 0:
-            for word in range(HASH, cells.shape[1]):
-                cells[kept, word] = cells[at, word]
-            kept += 1
-    heads[group, ITEMS] = kept - start
-    _reindex(heads, cells, group)
-
-
-@bare_kernel
-def add_row(heads: Heads, cells: Integers, ledger: Integers, group: int, entries: Integers) -> bool:
-    """Adds the counts of another table's entries. May fail as `move` does."""
-    size = i64(heads[group, ITEMS])
-    if not reserve(heads, cells, ledger, group, size + len(entries), 2 * size + _LEAST_ROOM):
-        return False
-    counts, index, more = cells.view(np.float64), cells.view(np.int32), entries.view(np.float64)
-    start, room = i64(heads[group, START]), i64(heads[group, ROOM])
-    for i in range(len(entries)):
-        counts[start + size, COUNTS] = counts[start + size, -1] = 0.0
-        item = entries[i, HASH], entries[i, TEXT], entries[i, END]
-        at, size = place(cells, index, start, room, size, item)
-        for column in range(COUNTS, cells.shape[1]):
-            counts[at, column] += more[i, column]
-    heads[group, ITEMS] = size
-    return True
-
-
-@inline
-def extent(heads: Heads, group: int) -> tuple[int, int]:
-    """Where a group's entries start and stop."""
-    return i64(heads[group, START]), heads[group, START] + heads[group, ITEMS]
+        return size * (12 * (COUNTS + columns) + 2 * key_bytes)
 
 
 @bare_kernel
@@ -247,9 +134,9 @@ def _entries(heads: Heads) -> Integers:
 
 @bare_kernel
 def _find_everywhere(heads: Heads, cells: Integers, word: int, entries: Integers) -> None:
-    index = cells.view(np.int32)
+    index = cells.view(np.int32).reshape(2 * cells.size)
     for group in range(len(entries)):
-        start, room = i64(heads[group, START]), i64(heads[group, ROOM])
+        start, room = i64(heads[group, START]), room_of(heads, group)
         entries[group] = find(cells, index, start, room, word) if room else -1
 
 
@@ -267,8 +154,9 @@ def _adopt(
     heads: Heads, cells: Integers, groups: Integers, data: Bytes, text: Bytes, used: int
 ) -> int:
     """Appends the text of new entries, which are a row's last. Returns −1 if it does not fit."""
-    for group in groups:
-        start, stop = extent(heads, group)
+    for i in range(len(groups)):
+        prefetch(cells, extent(heads, groups[min(i + AHEAD, len(groups) - 1)])[1] - 1)
+        start, stop = extent(heads, groups[i])
         old = stop
         while old > start and cells[old - 1, TEXT] < 0:
             old -= 1
@@ -282,7 +170,7 @@ def _adopt(
 @kernel
 def _repack_text(heads: Heads, cells: Integers, text: Bytes) -> tuple[Bytes, int]:
     """A copy without the dead text, with room for that of the new entries and as much again."""
-    entries, needed, used = _entries(heads), 0, 0
+    entries, needed, used = _entries(heads), 0, i64(0)
     for at in entries:
         needed += cells[at, END] - max(cells[at, TEXT], ~cells[at, TEXT])
     packed = np.empty(2 * needed + len(heads), np.uint8)

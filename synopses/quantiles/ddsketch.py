@@ -190,7 +190,7 @@ def _spans(
                 at += 1
                 passed += cells[at, COUNT]
             folded[group] = abs(cells[at, KEY] - ZERO) == 1
-            nearest = ZERO  # of the buckets that are kept
+            nearest = i64(ZERO)  # of the buckets that are kept
             for other in range(start, stop if folded[group] else start):
                 if abs(cells[other, KEY] - ZERO) > 1:
                     nearest = min(nearest, abs(cells[other, KEY] - ZERO))

@@ -41,10 +41,9 @@ class TableSynopsis(Synopsis):
         return self.Table(prototype)
 
     def _update(self, *columns: Column | None) -> None:
-        size = next(len(column) for column in columns if column is not None)
-        self.table.update(
-            _ZEROS[:size] if size <= len(_ZEROS) else np.zeros(size, np.int64), columns
-        )
+        (size,) = {len(column) for column in columns if column is not None}
+        groups = _ZEROS[:size] if size <= len(_ZEROS) else np.zeros(size, np.int64)
+        self.table.take_rows(groups, columns)
 
     def _merge(self, other: Self) -> None:
         self.table.take_in(other.table, ONLY, ONLY)

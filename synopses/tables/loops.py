@@ -24,9 +24,14 @@ def bare_kernel(function: F) -> F:
     return kernel(function, _nrt=False)
 
 
-def allocating_kernel(function: F) -> F:
-    """A kernel that makes arrays though a bare one calls it, which it would else take after."""
-    return kernel(function, _nrt=True)
+def subroutine(function: F, allocates: bool = False) -> F:
+    """Called by kernels alone, so no time goes into compiling a way in from Python."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, numba.njit(_nrt=allocates, **options)(function))
+
+
+def allocating_subroutine(function: F) -> F:
+    return subroutine(function, allocates=True)
 
 
 def _prefetch(_context: Any, array: Any, row: Any) -> Any:

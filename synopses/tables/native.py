@@ -67,11 +67,16 @@ class ArrayTable(GroupTable):
         return groups
 
     def update(self, groups: Integers, columns: Sequence[Column | None]) -> None:
-        if any(column is not None and len(column) != len(groups) for column in columns):
-            raise ValueError("expected columns as long as the list of groups")
+        for column in columns:
+            if column is not None and len(column) != len(groups):
+                raise ValueError("expected columns as long as the list of groups")
+        self.take_rows(self._check(groups), columns)
+
+    def take_rows(self, groups: Integers, columns: Sequence[Column | None]) -> None:
+        """`update` without the checks."""
         self._settled = False
-        self._update(self._check(groups), *columns)
-        if len(self) == 1:
+        self._update(groups, *columns)
+        if self._events.size == 1:
             self._events.values[0] += len(groups)
         else:
             _count(self._events.values, groups)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from synopses.compiled import Integers
 from synopses.tables.arrays import PerGroup
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch
+from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
 
 Heads: TypeAlias = NDArray[np.int32]
 
@@ -114,9 +114,11 @@ def move(heads: Heads, cells: Integers, ledger: Integers, group: int, room: int)
     return True
 
 
-@bare_kernel
+@subroutine
 def copy(source: Integers, start: int, target: Integers, to: int, size: int) -> None:
     """Cells, the first first: within one array, they may overlap only if they move down."""
+    if size:  # NUMBA_BOUNDSCHECK does not look at `flat`
+        _ = source[start + size - 1, 0], target[to + size - 1, 0]
     width, words, into = source.shape[1], source.flat, target.flat
     for i in range(size * width):
         into[to * width + i] = words[start * width + i]

@@ -4,7 +4,7 @@ import numpy as np
 
 from synopses.compiled import Bytes, Integers, inline, kernel
 from synopses.serial import Parts, require
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch
+from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, USED, WIDEST, Heads, Ragged, copy, move
 from synopses.tables.sorting import sort_row
@@ -17,6 +17,7 @@ CHUNK = 8192  # rows to add at a time, so that a group is cut down soon after it
 _NONE: Integers = np.empty(0, np.int64)
 _LEAST_ROOM = 4
 _CACHED = 2**17  # cells: in a larger table, to search costs more than to append and sort later
+_PATIENCE = 256  # searches in vain, after which a batch's keys are taken to be mostly new
 
 
 class SortedRows(Ragged):
@@ -85,16 +86,18 @@ class SortedRows(Ragged):
 def _add(
     heads: Heads, cells: Integers, ledger: Integers, first: int, groups: Integers, keys: Integers
 ) -> int:
-    cached, counted = ledger[USED] <= _CACHED, cells.shape[1] > 1
+    """To find a key among the sorted ones saves sorting it, if it is there and in the cache."""
+    cached, counted, patience = ledger[USED] <= _CACHED, cells.shape[1] > 1, _PATIENCE
     for i in range(first, len(groups)):
         group, key = np.uint64(groups[np.uint64(i)]), keys[np.uint64(i)]
-        if cached:
+        if cached and (counted or patience > 0):
             at = _find(cells, heads[group, START], heads[group, SORTED], key)
+            patience += 2 if at >= 0 else -1
             if at >= 0:
                 if counted:
                     cells[np.uint64(at), COUNT] += 1
                 continue
-        elif i + 2 * AHEAD < len(groups):
+        elif not cached and i + 2 * AHEAD < len(groups):
             prefetch(heads, groups[i + 2 * AHEAD])
             prefetch(cells, heads[groups[i + AHEAD], START] + heads[groups[i + AHEAD], SIZE])
         full = heads[group, SIZE] == heads[group, ROOM]
@@ -151,7 +154,7 @@ def _merge(
     return len(sources)
 
 
-@bare_kernel
+@subroutine
 def _make_room(heads: Heads, cells: Integers, ledger: Integers, group: int, more: int) -> bool:
     """Sorting may free enough. It must free half the row's size, or it would soon be due again."""
     size = _sort(heads, cells, group)
@@ -160,7 +163,7 @@ def _make_room(heads: Heads, cells: Integers, ledger: Integers, group: int, more
     return move(heads, cells, ledger, group, max(size + max(size, more), _LEAST_ROOM))
 
 
-@bare_kernel
+@subroutine
 def _sort(heads: Heads, cells: Integers, group: int) -> int:
     start, size = i64(heads[group, START]), i64(heads[group, SIZE])
     if heads[group, SORTED] < size:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from synopses.compiled import Integers, inline, leading_zeros
-from synopses.tables.loops import allocating_kernel, bare_kernel, i64
+from synopses.tables.loops import allocating_subroutine, i64, subroutine
 from synopses.tables.ragged import copy
 
 _SHORT = 48  # cells that insertion sorts faster than anything else
 _TELLING_BITS = 24  # enough to tell almost all of a row's hashes apart
 
 
-@bare_kernel
+@subroutine
 def sort_row(cells: Integers, start: int, middle: int, stop: int) -> int:
     """Those before `middle` are sorted and distinct already. Returns where the row now stops.
 
@@ -36,7 +36,7 @@ def _append(cells: Integers, start: int, end: int, key: int, count: int) -> int:
     return end
 
 
-@bare_kernel
+@subroutine
 def _insertion_sort(cells: Integers, start: int, middle: int, stop: int) -> None:
     for at in range(middle, stop):
         key, count = cells[at, 0], cells[at, -1]
@@ -47,7 +47,7 @@ def _insertion_sort(cells: Integers, start: int, middle: int, stop: int) -> None
         cells[at, 0], cells[at, -1] = key, count
 
 
-@allocating_kernel
+@allocating_subroutine
 def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
     spare = np.empty((stop - start, cells.shape[1]), np.int64)
     if stop - middle > _SHORT:
@@ -58,10 +58,10 @@ def _sort_long_row(cells: Integers, start: int, middle: int, stop: int) -> int:
     return _merge(spare, middle - start, cells, start)
 
 
-@bare_kernel
+@subroutine
 def _sort_many(cells: Integers, spare: Integers, places: Integers) -> None:
     """By the highest bits in which keys differ, and then each run that those leave tied."""
-    varying, falls = 0, False
+    varying, falls = i64(0), False
     for at in range(1, len(cells)):
         varying |= cells[at, 0] ^ cells[0, 0]
         falls |= cells[at, 0] < cells[at - 1, 0]
@@ -69,7 +69,7 @@ def _sort_many(cells: Integers, spare: Integers, places: Integers) -> None:
         return
     low = max(64 - leading_zeros(np.uint64(varying)) - _TELLING_BITS, 0)
     _radix_sort(cells, spare, places, varying, low)
-    start, tied = i64(0), 0
+    start = tied = i64(0)
     for at in range(1, len(cells) + 1 if low else 0):
         if at < len(cells) and cells[at, 0] >> low == cells[start, 0] >> low:
             tied |= cells[at, 0] ^ cells[start, 0]
@@ -81,7 +81,7 @@ def _sort_many(cells: Integers, spare: Integers, places: Integers) -> None:
         start, tied = at, 0
 
 
-@bare_kernel
+@subroutine
 def _radix_sort(cells: Integers, spare: Integers, places: Integers, varying: int, low: int) -> None:
     """Eight bits at a time from bit `low` up, leaving out those that are not `varying`."""
     size = len(cells)
@@ -102,7 +102,7 @@ def _radix_sort(cells: Integers, spare: Integers, places: Integers, varying: int
             copy(spare, i64(0), cells, i64(0), size)
 
 
-@bare_kernel
+@subroutine
 def _merge(halves: Integers, middle: int, cells: Integers, start: int) -> int:
     left, right, end, size = 0, middle, start, len(halves)
     for _ in range(size):
