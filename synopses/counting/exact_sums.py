@@ -6,9 +6,9 @@ five. A group keeps only the digits that it has touched, each in 64 bits, so tha
 
 import numpy as np
 
-from synopses.compiled import Bytes, Floats, Integers, inline, kernel
+from synopses.compiled import Bytes, Floats, Integers, inline, kernel, prefetch
 from synopses.serial import Parts, require
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
+from synopses.tables.loops import AHEAD, bare_kernel, i64, subroutine
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, USED, Heads, Ragged, move
 

@@ -9,7 +9,7 @@ import numpy as np
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import KEY, MAX_WEIGHT, WEIGHT
-from synopses.compiled import Floats, Hashes, Integers
+from synopses.compiled import Floats, Hashes, Integers, prefetch
 from synopses.exact import ItemFrequencies
 from synopses.frequency.entries import (
     COUNTS,
@@ -33,7 +33,7 @@ from synopses.serial import Part, Parts, require
 from synopses.tables import version_1
 from synopses.tables.arrays import PerGroup
 from synopses.tables.lone import TableSynopsis
-from synopses.tables.loops import AHEAD, allocating_subroutine, bare_kernel, i64, prefetch
+from synopses.tables.loops import AHEAD, allocating_subroutine, bare_kernel, i64
 from synopses.tables.native import ArrayTable
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import START, Heads

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synopses.compiled import Bytes, Floats, Integers, inline, kernel
+from synopses.compiled import Bytes, Floats, Integers, inline, kernel, prefetch
 from synopses.counters import load_counters, save_counters
 from synopses.frequency.entries import (
     COUNTS,
@@ -18,7 +18,7 @@ from synopses.frequency.entries import (
 )
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch
+from synopses.tables.loops import AHEAD, bare_kernel, i64
 from synopses.tables.ragged import START, Heads, Ragged
 
 

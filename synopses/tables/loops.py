@@ -5,10 +5,6 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from synopses.compiled import F, kernel
 
@@ -32,21 +28,3 @@ def subroutine(function: F, allocates: bool = False) -> F:
 
 def allocating_subroutine(function: F) -> F:
     return subroutine(function, allocates=True)
-
-
-def _prefetch(_context: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(signature.args[0])(context, builder, arguments[0])
-        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
-        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, data
-        return context.get_dummy_value()
-
-    return numba.void(array, numba.int64), emit
-
-
-# Starts to load a row of an array into the cache. A row out of range does no harm.
-prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from synopses.compiled import Integers
+from synopses.compiled import Integers, prefetch
 from synopses.tables.arrays import PerGroup
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
+from synopses.tables.loops import AHEAD, bare_kernel, i64, subroutine
 
 Heads: TypeAlias = NDArray[np.int32]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from synopses.compiled import Bytes, Integers, inline, kernel
+from synopses.compiled import Bytes, Integers, inline, kernel, prefetch
 from synopses.serial import Parts, require
-from synopses.tables.loops import AHEAD, bare_kernel, i64, prefetch, subroutine
+from synopses.tables.loops import AHEAD, bare_kernel, i64, subroutine
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, USED, WIDEST, Heads, Ragged, copy, move
 from synopses.tables.sorting import sort_row
