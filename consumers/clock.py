@@ -31,7 +31,7 @@ def parse_time(text: str, zone: str | None, present: int | None = None) -> int:
         try:
             present = now() if present is None else present
             return present if relative[1] is None else earlier(present, relative[1], zone)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise UserError(f'"{text}" is no time: {error}') from None
     if re.fullmatch(r"[0-9]{1,13}(\.[0-9]+)?", text):
         return int(float(text) * (1000 if float(text) < 1e11 else 1))

@@ -20,7 +20,7 @@ from consumers.answers.spans import Cover, cover, inside
 from consumers.answers.track_view import TrackView
 from consumers.config import Config, SynopsisConfig, TrackConfig
 from consumers.config.model import Question
-from consumers.config.questions import Selection, durations_back
+from consumers.config.questions import Selection, durations_back, sets_among
 from consumers.config.steps import earlier as earlier_time
 from consumers.config.windows import Window
 from consumers.errors import UserError
@@ -100,7 +100,7 @@ class Answerer:
             return section
         zone = self._streams[section.synopsis].keys.timezone
         found = []
-        for text in durations_back(questions):
+        for text in durations_back(sets_among(questions, section.synopsis.prototype)):
             start, end = (earlier_time(time, text, zone) for time in section.span)
             found.append((text, self._exactly(section, start, max(end, start + 1))))
         return replace(section, earlier=tuple(found)) if found else section
@@ -144,6 +144,9 @@ class Answerer:
     ) -> tuple[TrackConfig, Iterable[Section]]:
         stream, views = self._streams[synopsis], self.past(synopsis)
         if request.window:
+            if not windows[0].steps:
+                why = "has no steps; ask for the range without `window`"
+                raise UnanswerableError(f'the window "{request.window}" {why}')
             views = [each for each in views if each.track is synopsis.tracks[windows[0].steps]]
         end = self._at + 1 if asked.end is None else asked.end
         if asked.start is not None and asked.start >= min(end, self._now + stream.max_future):

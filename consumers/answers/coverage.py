@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from consumers import clock
 from consumers.answers.report import iso
 from consumers.answers.track_view import TrackView
 from consumers.state.checkpoint import Partition, TrackHead
@@ -51,6 +52,7 @@ class Coverage:
                 self._damage(start, end),
                 self._wrong_time(start, end),
                 self._future(start, end),
+                self._former_topic(start),
             ]
         )
 
@@ -107,7 +109,9 @@ class Coverage:
             return None
         if snapshot.through is None:
             return _incomplete(f"{snapshot.slowest}: no worker has caught up with it yet")
-        return self.behind(reach)
+        if (late := self.behind(reach)) and not self.behind(clock.now()):
+            return _incomplete("it reaches into the future")
+        return late
 
     def behind(self, time: int, absent: int | None = None) -> Shortfall | None:
         """If the workers are more than `max_delay` short of that time."""
@@ -121,6 +125,13 @@ class Coverage:
     def _damage(self, start: int, end: int) -> Shortfall | None:
         is_hit = any(first < end and start < last for first, last in self.view.history.damaged)
         return DAMAGED if is_hit else None
+
+    def _former_topic(self, start: int) -> Shortfall | None:
+        for topic, newest in self.view.former_topics.items():
+            if start <= newest:
+                why = f'the topic "{topic}", which the stream no longer reads'
+                return Shortfall(f"it also holds events of {why}", 0)
+        return None
 
     def _wrong_time(self, start: int, end: int) -> Shortfall | None:
         newest, stamp = self._newest

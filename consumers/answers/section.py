@@ -12,7 +12,7 @@ from consumers.answers.coverage import Shortfall, together
 from consumers.answers.report import OVERFLOW, Items, Row, group_label, iso, plain
 from consumers.config import SynopsisConfig
 from consumers.config.model import Question
-from consumers.config.questions import COMPARISON, SET
+from consumers.config.questions import COMPARISON, is_set, sets_among
 from consumers.config.show import Show
 from consumers.state.panes import Group, Pane
 from synopses import Answer, Synopsis, parse_set, serial
@@ -56,6 +56,20 @@ class Section:
         table = _with_top(listing.table, top) if top and lists_items else listing.table
         return replace(listing, table=table.in_window() if self.span else table)
 
+    def find(self, name: str) -> tuple[Synopsis, int]:
+        """A group that a question names, listed or not, and at most what it has lost."""
+        found = [each.find(name) for each in self._nameable]
+        return max(found, key=lambda each: (each[0].events > 0, each[1]))
+
+    @cached_property
+    def _nameable(self) -> list[Chosen]:
+        """A name gives the labels that are listed, or else all; `where` narrows only the others."""
+        labels, by = tuple(self.synopsis.by), self.chosen.labels
+        where = tuple(each for each in self.choice.where if each.label not in by)
+        is_same = where == self.choice.where
+        listed = self.chosen if is_same else choose(self.merged, labels, Choice(by, where))
+        return [listed, Chosen(self.merged, labels)] if len(by) < len(labels) else [listed]
+
     def labels(self, group: Group) -> dict[str, str]:
         labels = self.chosen.labels
         values = [OVERFLOW] * len(labels) if group is None else map(group_label, group)
@@ -68,7 +82,8 @@ class Section:
     def answers(self, questions: tuple[Question, ...]) -> list[list[Answer]]:
         """For each listed group its answers, each once, with the bounds that hold."""
         listing, confidence = self.listing, self.synopsis.confidence
-        asked = (each for each in questions if each.keys() not in (COMPARISON, SET))
+        prototype = self.synopsis.prototype
+        asked = (q for q in questions if q.keys() != COMPARISON and not is_set(q, prototype))
         replies = [listing.table.answers(confidence)]
         replies += [listing.table.ask(question, confidence) for question in asked]
         found = []
@@ -93,7 +108,7 @@ class Section:
         return replace(widened, note="; ".join(filter(None, [shortfall.note, answer.note])))
 
     def _compare(self, state: Synopsis, lost: int, name: str) -> Iterator[Answer]:
-        other, other_lost = self.chosen.find(name)
+        other, other_lost = self.find(name)
         for answer in state.compare(other, self.synopsis.confidence):
             labelled = replace(answer, labels={**answer.labels, "with": name})
             yield self._despite(labelled, self.shortfall_of(lost + other_lost), lambda: state)
@@ -106,7 +121,7 @@ class Section:
             return None
         states, shortfalls = {}, {each.earlier: 0 for each in expression.operands}
         for operand in expression.operands:
-            states[operand], lost = sections[operand.earlier].chosen.find(operand.name)
+            states[operand], lost = sections[operand.earlier].find(operand.name)
             shortfalls[operand.earlier] += lost
             if not states[operand].events and not lost:
                 problems.append(f'set "{text}": no event here is of the group "{operand.name}"')
@@ -154,7 +169,9 @@ class Section:
                 shortfall = self.shortfall_of(listing.lost[row])
                 note = shortfall.note if shortfall else None
                 result.items.append(Items(**self._scope, labels=labels, values=values, note=note))
-        for text in dict.fromkeys(each["set"] for each in questions if each.keys() == SET):
+        if self.shortfall and not listing.groups:
+            result.problems.append(f"{self.window} is {self.shortfall.note}")
+        for text in sets_among(questions, self.synopsis.prototype):
             if answer := self.count_set(text, result.problems):
                 result.rows.append(Row(**self.row({}, answer)))
         return result

@@ -20,10 +20,10 @@ class Snapshot:
     histories: Mapping[str, History] = field(default_factory=dict)
     ended: bool = False  # no event is still to come, as with a file
 
-    def of(self, config: Config, stream: StreamConfig) -> "Snapshot":
-        """The part that belongs to one stream, in the order of merging."""
+    def of(self, config: Config, *streams: StreamConfig) -> "Snapshot":
+        """The part that belongs to these streams, in the order of merging."""
         topics = {partition.topic for partition in (*self.checkpoints, *self.unusable)}
-        own = {topic for topic in topics if config.stream_of(topic) is stream}
+        own = {topic for topic in topics if config.stream_of(topic) in streams}
         checkpoints = {key: self.checkpoints[key] for key in sorted(self.checkpoints)}
         return replace(
             self,

@@ -85,6 +85,17 @@ class TrackView:
         return None if first is None else max(self.track.span(first)[0], self.kept_from or 0)
 
     @cached_property
+    def former_topics(self) -> dict[str, int]:
+        """Those that only the history still holds, with the time of their newest event."""
+        read = {key.topic for key in (*self.snapshot.checkpoints, *self.snapshot.unusable)}
+        found: dict[str, int] = {}
+        for partition, mark in self.history.head.marks.items():
+            topic, newest = partition.rpartition("[")[0], mark.track.newest
+            if topic not in read and newest is not None:
+                found[topic] = max(newest, found.get(topic, newest))
+        return found
+
+    @cached_property
     def since(self) -> int | None:
         """From when a track that started late has the events of every partition."""
         return max((head.since for head in self.heads.values() if head.since), default=None)

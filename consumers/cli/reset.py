@@ -59,12 +59,18 @@ def _remove_tracks(
     if not doomed:
         print("Nothing to remove.")
         return
-    what = f"{', '.join(sorted(set().union(*doomed.values())))} from {_count(len(doomed))}"
+    track_ids = set().union(*doomed.values())
+    what = f"{', '.join(sorted(track_ids))} from {_count(len(doomed))}"
     _confirm(what, yes)
-    with _without_histories(store, set().union(*doomed.values())):
+    # A track that is an orphan in a topic that its stream has left is still in use in the others.
+    with _without_histories(store, track_ids - _in_use(config) if orphans else track_ids):
         for partition, ids in doomed.items():
             _rewrite(store, partition, partial(_without, ids))
     print(printable(f"Removed {what}."))
+
+
+def _in_use(config: Config) -> set[str]:
+    return {track.id for stream in config.streams for track in stream.tracks}
 
 
 @contextmanager
@@ -100,8 +106,7 @@ def _reset_pipeline(config: Config, store: Store, cluster: Cluster, yes: bool) -
     read = sum(head.read for head in heads)
     what = f'all state of "{config.name}": {read:,} messages in {_count(len(partitions))}'
     _confirm(what, yes)
-    track_ids = {track.id for stream in config.streams for track in stream.tracks}
-    with _without_histories(store, track_ids.union(*(head.tracks for head in heads))):
+    with _without_histories(store, _in_use(config).union(*(head.tracks for head in heads))):
         leases = {key: _rewrite(store, key, partial(_empty, config, cluster, key)) for key in live}
     group_gone = cluster.delete_group()
     for key in partitions:

@@ -38,7 +38,7 @@ def run(config: Config, as_json: bool) -> None:
     with Store(config) as store:
         problems = [f"Redis: {risk}" for risk in store.check()]
         reader = Reader(store)
-        snapshot = reader.read()
+        snapshot = reader.read().of(config, *config.streams)
         past = reader.using(snapshot, partial(histories, config))
     try:
         with Cluster(config, store.group) as cluster:

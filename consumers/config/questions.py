@@ -32,7 +32,7 @@ def parse_question(text: str) -> Question:
 
 def check_question(question: Question, prototype: Synopsis, grouped: bool) -> None:
     """Raises QuestionError unless a synopsis like `prototype` can answer."""
-    if question.keys() not in (COMPARISON, SET):
+    if question.keys() != COMPARISON and not is_set(question, prototype):
         prototype.ask(question)
     elif not grouped:
         raise QuestionError("that is a question about several groups, so the synopsis needs `by`")
@@ -42,16 +42,25 @@ def check_question(question: Question, prototype: Synopsis, grouped: bool) -> No
         expression = parse_set(question["set"])
         prototype.count_set(expression, dict.fromkeys(expression.operands, prototype))
         try:
-            for text in durations_back([question]):
+            for text in durations_back([question["set"]]):
                 length_of(text)
         except ValueError as error:
             raise QuestionError(str(error)) from None
 
 
-def durations_back(questions: Iterable[Question]) -> list[str]:
-    """How long before the asked span the groups of set questions lie, as in `signup@-1w`."""
-    sets = (parse_set(each["set"]) for each in questions if each.keys() == SET)
-    return sorted({each.earlier for found in sets for each in found.operands if each.earlier})
+def is_set(question: Question, prototype: Synopsis) -> bool:
+    """A plug-in whose own question has that key keeps it."""
+    return question.keys() == SET != {*prototype.question}
+
+
+def sets_among(questions: Iterable[Question], prototype: Synopsis) -> list[str]:
+    return list(dict.fromkeys(each["set"] for each in questions if is_set(each, prototype)))
+
+
+def durations_back(sets: Iterable[str]) -> list[str]:
+    """How long before the asked span the groups of these sets lie, as in `signup@-1w`."""
+    operands = (each for text in sets for each in parse_set(text).operands)
+    return sorted({each.earlier for each in operands if each.earlier})
 
 
 def select(

@@ -18,14 +18,7 @@ from consumers.config import Config, SynopsisConfig
 from consumers.config.questions import COMPARISON, SET, check_question
 from consumers.serve.parameters import Parameters, ignored
 from consumers.serve.server import Server
-from consumers.store.status import (
-    HistoryStatus,
-    Orphan,
-    PartitionStatus,
-    histories,
-    orphans,
-    partition_status,
-)
+from consumers.store.status import HistoryStatus, Orphan, PartitionStatus, orphans, partition_status
 from synopses import Measure
 from synopses.answer import EVENTS
 
@@ -143,7 +136,7 @@ def api_routes(server: Server) -> APIRouter:
             server.delay,
             config.max_delay / 1000,
             config.checkpoint_every,
-            histories(config, view.snapshot),
+            server.histories(),
         )
         return Response(msgspec.json.encode(status), media_type=_JSON)
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
@@ -27,6 +28,7 @@ from consumers.serve.series import Families
 from consumers.state.checkpoint import Partition
 from consumers.state.warm_up import warm_up
 from consumers.store.reader import Reader, Stored
+from consumers.store.status import HistoryStatus, histories
 from consumers.store.store import Store
 
 MAX_QUESTIONS = 20
@@ -166,6 +168,9 @@ class Server:
         if not self.view:
             raise UnavailableError("; ".join(self.health.troubles()))
         return self.view
+
+    def histories(self) -> list[HistoryStatus]:
+        return self._reader.using(self.current().snapshot, partial(histories, self.config))
 
     def answers(self, options: Options) -> Report:
         """Raises UserError for a wrong request, and UnavailableError when it is busy."""

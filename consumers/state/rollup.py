@@ -38,19 +38,21 @@ class Rollup:
             track.update(arrival, panes=track not in self._targets)
 
     def _gather(self, portion: Portion, arrivals: dict[Track, Arrival]) -> None:
-        targets, room = {}, _MOST_GROUPS
+        targets, panes = {}, []
         for track, arrival in arrivals.items():
             for key, own in arrival.placement.portions.items():
                 pane = track.live_pane(key) if own is portion else None
                 if pane and pane.room and len(pane) <= _MOST_GROUPS:
-                    targets[track], room = key, min(room, pane.room)
+                    targets[track] = key
+                    panes.append(pane)
         if targets != self._targets:
             self.flush()
         if len(targets) < 2:
             return
         recent = self._recent or Pane(self._synopsis.prototype, len(self._synopsis.by))
         slots = recent.admit(portion)
-        if len(recent.index) - 1 > room:
+        # Only now, since the flush may have filled them.
+        if len(recent.index) - 1 > min(_MOST_GROUPS, *(pane.room for pane in panes)):
             self.flush()
             return
         recent.absorb(slots, portion)

@@ -201,3 +201,21 @@ def test_a_partition_that_kafka_no_longer_has_voids_no_later_synopsis(tmp_path):
             select(config.synopses)
         )
         assert report.answers[0].upper == upper
+
+
+def test_a_window_that_lists_no_group_still_says_that_it_is_incomplete(counting):
+    config = counting("5m", by="g")
+    saved = checkpoint_of(config, [{"ts": NOW - HOUR, "g": "a"}])
+    report = live(config, with_head(saved, through=NOW - HOUR))
+    [problem] = report["problems"]
+    assert not report["answers"]
+    assert problem.startswith('synopsis "n": 5m is incomplete: t[0]: read only through')
+    assert "problems" not in live(config, with_head(saved, through=NOW))
+
+
+def test_a_range_that_has_not_ended_blames_no_worker(counting):
+    config = counting("all", history="1d")
+    saved = with_head(checkpoint_of(config, [{"ts": NOW}]), through=NOW)
+    [row] = live(config, saved, start="-1h", end=iso(NOW + HOUR))["answers"]
+    assert (row["lower"], row["upper"]) == (1, None)
+    assert row["note"] == "incomplete: it reaches into the future"

@@ -214,3 +214,10 @@ def test_a_roll_up_allows_for_the_overflow_group_and_a_total_takes_it_in(tmp_pat
     assert bounds(total=True, where=["a=x"]) == {(): (2, 4)}
     assert bounds(total=True, where=["a=x", "b=p", "b=r"]) == {(): (1, 2)}
     assert bounds(where=["a=y", "b=r"]) == {("y", "r"): (0, 1)}
+
+
+def test_the_cap_holds_when_a_batch_begins_with_a_new_step(tmp_path):
+    synopsis = {"kind": "count", "by": "g", "max_groups": 3, "windows": ["1m", "all"]}
+    config = configure(tmp_path, {"n": synopsis}, time="ts")
+    events = [{"g": g, "ts": NOW - 20_000 * (g < "d")} for g in "abcdef"]
+    assert checkpoint_of(config, events, cuts=[3]).pages == checkpoint_of(config, events).pages

@@ -4,7 +4,9 @@ import pytest
 
 from consumers.errors import UserError
 from consumers.state.checkpoint import Checkpoint, Head
-from tests.state.harness import checkpoint_of, configure, report_from, report_of, scanned
+from synopses import Answer
+from synopses.counting.stats import Stats
+from tests.state.harness import checkpoint_of, configure, report_from, report_of, scanned, values_of
 
 HOUR, DAY = 3_600_000, 86_400_000
 
@@ -218,3 +220,41 @@ def test_a_backfill_skips_fine_steps_that_would_expire_and_keeps_the_last_ones(t
     for asked, count in ({"start": "-25d"}, len(events)), ({"start": "-2871m"}, 575):
         [row] = report_of(config, saved, at=END, **asked)["answers"]
         assert row["lower"] == row["upper"] == count
+
+
+@pytest.mark.parametrize("options", [{"where": ["step=view"]}, {"total": True}])
+def test_a_set_finds_its_groups_though_the_choice_lists_others(shop, options):
+    assert shop("view & cart", **options) == (40, 40, None)
+
+
+def test_a_comparison_finds_the_group_that_where_leaves_out_and_heeds_other_labels(tmp_path):
+    synopsis = {"kind": "distinct", "algorithm": "kmv", "field": "u", "by": ["on", "land"]}
+    config = configure(tmp_path, {"n": synopsis})
+    events = [
+        {"on": on, "land": land, "u": f"{land}{u}"}
+        for on in ("web", "app")
+        for land, users in (("DE", 3), ("FR", 4))
+        for u in range(users)
+    ]
+    options = {"by": ["on"], "where": ["on=web", "land=DE"], "asked": ["group=web,with=app"]}
+    report = report_of(config, checkpoint_of(config, events), **options)
+    assert values_of(report, "overlap") == {("web", "app"): 3}
+
+
+class Tagged(Stats):
+    question = ("set",)
+
+    def _ask(self, question, confidence):
+        return [Answer.exact("total", len(question["set"]), {"set": question["set"]})]
+
+
+def test_a_plug_in_keeps_a_question_of_its_own_that_is_called_set(tmp_path):
+    synopsis = {"kind": f"{__name__}:Tagged", "field": "x", "ask": [{"set": "a (b"}]}
+    config = configure(tmp_path, {"n": synopsis | {"windows": ["1h"]}}, time="ts")
+    report = report_of(config, checkpoint_of(config, [{"x": 1, "ts": END}]), at=END)
+    assert values_of(report, "total", "1h")[("a (b",)] == 4
+
+
+def test_a_range_from_the_window_all_is_told_to_leave_that_out(hourly):
+    with pytest.raises(UserError, match='the window "all" has no steps'):
+        hourly(start="-1d", window="all")

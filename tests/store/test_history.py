@@ -3,9 +3,12 @@
 import json
 import random
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
+from consumers.answers.report import iso
+from consumers.cli import reset, status
 from consumers.config import load
 from consumers.decode import Decoder, Messages
 from consumers.errors import UserError
@@ -249,3 +252,43 @@ def test_a_newer_releases_history_is_left_alone(world):
     with pytest.raises(UserError, match=r"left as it is.*format version 99"):
         owner.hand_over()
     assert world.redis("hget", world.key, "head") == newer
+
+
+def moved_to_topic_u(world, folder):
+    """The config after its stream has left the topic t for u, which has one event."""
+    path = folder / "config.yaml"
+    path.write_text(path.read_text().replace('"topic": "t"', '"topic": "u"'))
+    config, partition = load(path), Partition("u", 0)
+    state = PartitionState.new(config.streams[0], partition)
+    message = json.dumps({"ts": NOW, "n": 1}).encode()
+    state.update(state.batch(world.decoder.decode(Messages.of([message], 0)), NOW))
+    state.head.through = NOW
+    world.store.announce({"u": 1})
+    Lease(world.store, partition).save(state.checkpoint())
+    return config
+
+
+def test_a_range_says_that_it_holds_a_topic_which_is_no_longer_read(world, tmp_path):
+    config = moved_to_topic_u(filled(world), tmp_path)
+    snapshot = replace(world.reader.read(), ended=True)
+    [before, *_] = report_from(config, snapshot, start="-1d")["answers"]
+    [after, *_] = report_from(config, snapshot, start="-1h")["answers"]
+    assert (before["value"], after["value"], "note" in after) == (301, 1, False)
+    assert 'also holds events of the topic "t"' in before["note"]
+
+
+def test_removing_orphans_leaves_a_history_that_is_in_use(world, tmp_path):
+    config = moved_to_topic_u(filled(world), tmp_path)
+    reset.run(config, None, True, yes=True)
+    assert not world.store.head(Partition("t", 0)).tracks
+    assert world.redis("exists", world.key)
+    reset.run(config, "sum", False, yes=True)
+    assert not world.redis("exists", world.key)
+
+
+def test_a_topic_that_is_no_longer_read_does_not_hold_back_through(
+    world, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(status, "Cluster", Mock(side_effect=UserError("no Kafka")))
+    status.run(moved_to_topic_u(filled(world), tmp_path), as_json=True)
+    assert json.loads(capsys.readouterr().out)["through"] == iso(NOW)

@@ -140,8 +140,8 @@ def count_set(bracket: Bracket, text: str) -> Answer | None:
         return _answer(most, nearest.value, least.lower, most.upper)
     # Each event at the ends may put an item into a difference, or take one out.
     doubtful = sum(
-        outers[each.earlier].chosen.find(each.name)[0].events
-        - inners[each.earlier].chosen.find(each.name)[0].events
+        outers[each.earlier].find(each.name)[0].events
+        - inners[each.earlier].find(each.name)[0].events
         for each in expression.operands
     )
     lower = None if most.lower is None else max(most.lower - doubtful, 0)

@@ -95,7 +95,7 @@ class Reading:
             yield from self._of_groups(ask, found)
             return
         before = []
-        for text in durations_back({"set": each} for each in ask.sets):
+        for text in durations_back(ask.sets):
             span = earlier(start, text, window.zone), earlier(end, text, window.zone)
             span = span[0], max(span[1], span[0] + 1)
             then = bracket(self._answerer, ask.synopsis, ask.choice, span, window.length)
