@@ -112,10 +112,11 @@ def test_sorted_rows_hold_what_counters_do(counted, greatest):
 
 
 @every_model
-def test_cleared_groups_give_their_memory_to_others(model):
+@pytest.mark.parametrize("groups", [40, 200], ids=["large", "small"])
+def test_cleared_groups_give_their_memory_to_others(model, groups):
     table, sizes = new_table(model), []
-    for seed in range(12):
-        feed(table, *skewed(5000, 200, seed))
+    for seed in range(30):
+        feed(table, *skewed(5000, groups, seed))
         sizes.append(array_bytes(table))
         table.clear(np.arange(len(table)))
     assert max(sizes) <= 2 * sizes[0]
