@@ -32,7 +32,7 @@ def against_last_release(arena):
 
 
 def fit(arena):
-    """A straight line through two rates, for the sizing model."""
+    """A straight line through two rates."""
     contestants, slow, fast = [(environment("worker") / "synopses", ROOT)], 1000, 20_000
     [low], [high] = (_cores(arena, contestants, rate) for rate in (slow, fast))
     for role, little, much in zip(("worker", "server"), low, high, strict=True):

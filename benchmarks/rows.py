@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from benchmarks import first_answers, freshness, live, memory, overheads, workloads
+from benchmarks import first_answers, freshness, live, memory, overheads, sizing, workloads
 from benchmarks.peers import BYTEWAX, C_LOOP, DESERIALIZER, FLINK, PLAIN, QUIX, STREAMS
 from benchmarks.race import WORKER, Entry
 from benchmarks.results import Result
@@ -47,7 +48,7 @@ def rows(events):
         "twelve": beside_standard(workloads.twelve(events), 0.75),
         "live": alone(live.against_last_release),
         "demo": alone(first_answers.against_last_release),
-        "sizing": alone(live.fit),
+        "sizing": Row(sizing.entries(events), partial(sizing.fit, events)),
         "python": against(workloads.standard(short), {PLAIN: 2, QUIX: 6, BYTEWAX: 6}),
         "python-production": against(production, {PLAIN: None}),
         "python-twelve": against(workloads.twelve(short), {PLAIN: 3}),
