@@ -7,6 +7,7 @@ from itertools import chain
 from benchmarks.arena import CHECKPOINT_SECONDS
 from benchmarks.contestants.job import ASKED_PATHS, QUANTILES
 from benchmarks.environments import c_loop, environment, java_classpath
+from consumers.worker.allocator import SETTINGS as ALLOCATOR
 from synopses.keys import key_text
 
 C_LOOP, FLINK, STREAMS = "C loop that only consumes", "Flink", "Kafka Streams"
@@ -34,7 +35,8 @@ class CLoop(Peer):
         feed, client = workload.feed, arena.worker_client(workload, name)
         properties = chain.from_iterable((key, key_text(value)) for key, value in client.items())
         topic = arena.topic(feed), feed.partitions, feed.events
-        return [self.install(), *topic, result, *properties]
+        allocator = [f"{variable}={size}" for variable, (_, size) in ALLOCATOR.items()]
+        return ["env", *allocator, self.install(), *topic, result, *properties]
 
 
 @dataclass

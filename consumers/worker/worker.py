@@ -24,6 +24,7 @@ from consumers.state.warm_up import warm_up
 from consumers.store.lease import RefusedError
 from consumers.store.store import Store
 from consumers.worker import outbox
+from consumers.worker.allocator import keep_freed_memory
 from consumers.worker.assigned import AssignedPartition, WorkerContext
 from consumers.worker.handover import Handover
 from consumers.worker.metrics import Metrics
@@ -106,6 +107,7 @@ class Worker:
                 return
             with suppress(Exception):  # it will fail on real events too, and be marked then
                 warm_up(synopsis.prototype)
+        keep_freed_memory()
         gc.freeze()  # or each full collection would walk all that numba has loaded
         self.health.report("start", None)
         log.info('joining the consumer group "%s"', self._store.group)
