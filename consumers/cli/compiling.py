@@ -7,6 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, Popen
@@ -53,16 +54,17 @@ def run(config: Config | None) -> None:
     print(f"The inner loops are compiled and cached ({time.monotonic() - started:.0f} s).")
 
 
-def on_two_cores(path: Path, stop: threading.Event) -> None:
-    """Loads a config's loops. If any must be compiled, a second process starts on the synopses.
+def second_core(path: Path) -> AbstractContextManager[object]:
+    """If any loop must be compiled meanwhile, another process starts on that config's synopses."""
+    helper: AbstractContextManager[object] = event.install_listener("numba:compile", _Helper(path))
+    return helper
 
-    This one comes to them later and from the other end, and finds in the cache what is done.
-    """
-    config = load(path)
-    with event.install_listener("numba:compile", _Helper(path)):
-        for _ in _take([*_reading_steps(config), *reversed(_synopsis_steps(config))]):
-            if stop.is_set():
-                return
+
+def load_loops(config: Config, stop: threading.Event) -> None:
+    """It comes to the synopses last and from their end, so it finds what `second_core` has done."""
+    for _ in _take([*_reading_steps(config), *reversed(_synopsis_steps(config))]):
+        if stop.is_set():
+            return
 
 
 class _Helper(event.Listener):  # type: ignore[misc]
