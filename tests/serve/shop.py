@@ -17,6 +17,10 @@ SYNOPSES = {
     "amounts": {"kind": "stats", "field": "ms", **_GROUPED},
     "pages": {"kind": "frequent", "field": "page", "top": 3, **_GROUPED},
     "odd": {"kind": "count", "by": {"job": "odd", "region": "country"}, **_KEPT},
+    "brief": {  # its steps of 10m start at 21:20 on the last day
+        "kind": "count",
+        "history": [{"step": "10m", "keep": "150m"}, {"step": "1h", "keep": "10d"}],
+    },
     "pastless": {"kind": "count"},
 }
 

@@ -116,7 +116,7 @@ def test_group_by_splits_and_top_keeps_the_largest(prometheus):
 def test_a_pattern_may_choose_metrics_and_synopses(prometheus):
     promql = (
         '{__name__=~"synopsis_(events|m.*um)", job="synopses-history", window="1h",'
-        ' synopsis!~"pages|odd|latency", pipeline=~"site.*"}'
+        ' synopsis!~"pages|odd|latency|brief", pipeline=~"site.*"}'
     )
     found = prometheus.evaluate(promql, time=NOON)
     amounts = [each["ms"] for each in between(NOON - HOUR, NOON)]
@@ -231,6 +231,13 @@ def test_neighbouring_windows_off_the_steps_count_no_event_twice(prometheus):
     assert sum(found.values()) == len(between(MIDNIGHT - 10 * MINUTE, MIDNIGHT + HOUR))
 
 
+def test_a_window_that_ends_where_finer_steps_begin_counts_no_event_twice(prometheus):
+    for end in range(MIDNIGHT + 21 * HOUR, MIDNIGHT + 22 * HOUR, 7 * MINUTE):
+        [(lower, _, upper)] = bounded(prometheus, "events", "brief", "3h", time=end).values()
+        hours = (end - 3 * HOUR) // HOUR * HOUR, -(-end // HOUR) * HOUR
+        assert lower <= len(between(end - 3 * HOUR, end)) <= upper == len(between(*hours))
+
+
 def test_offset_and_at_move_the_window(prometheus):
     promql, span = selector("events", "visitors", "1h"), (NOON, NOON + 3 * HOUR, HOUR)
     moved = chart(prometheus, f"{promql} offset 1d", *span)
@@ -308,6 +315,12 @@ def test_a_window_that_reaches_into_the_future_keeps_only_its_lower_bound(promet
     found = bounded(prometheus, "events", "visitors", "3d", time=time)
     assert found == {None: (len(between(MIDNIGHT, math.inf)),) * 2 + (None,)}
     assert values(prometheus, selector("incomplete", "visitors", "3d"), time=time) == {None: 1}
+
+
+def test_the_present_has_the_events_of_the_step_that_is_still_filling(make_site):
+    site = make_site({"days": {"kind": "count", "history": [{"step": "month", "keep": "90d"}]}})
+    with Prometheus(history=f"{site.feed([{}] * 3).url}/api/v1/read") as prometheus:
+        assert prometheus.value(selector("events", "days", "month")) == 3
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from consumers import clock
 from consumers.answers.answerer import RANGE, Answerer
 from consumers.answers.choice import Choice
 from consumers.answers.coverage import DAMAGED
@@ -12,7 +13,6 @@ from consumers.answers.ranges import UnanswerableError, kept, plan
 from consumers.answers.report import iso
 from consumers.answers.section import Section
 from consumers.answers.spans import cover, finest_at, inside
-from consumers.answers.track_view import TrackView
 from consumers.config import SynopsisConfig
 from consumers.config.durations import spelled
 from consumers.state.panes import Pane
@@ -55,12 +55,13 @@ def bracket(
         why = f"a window of {spelled(length)} is finer than its steps at {iso(span[0])}"
         raise UnanswerableError(f"{why}; {kept(view)}")
 
-    outer, nearest = (around.start, around.end), _nearest(view, span)
-    inner = (within.start, within.end) if within else (nearest[0], nearest[0])
+    outer, middle = (around.start, around.end), finest_at(track, oldest, span[0]).ceiling(span[0])
+    inner = (within.start, within.end) if within else (middle, middle)
+    nearest = _nearer(span[0], outer[0], inner[0]), _nearer(span[1], inner[1], outer[1])
     # Each piece is merged once, whichever of the three it is part of.
     pieces = [
         answerer.span(cover(track, oldest, *piece), choice)
-        for piece in pairwise(sorted({*inner, *nearest, *outer}))
+        for piece in pairwise(sorted({*inner, *outer}))
     ]
 
     def section(start: int, end: int) -> Section:
@@ -77,9 +78,7 @@ def bracket(
     )
 
 
-def _nearest(view: TrackView, span: Span) -> Span:
-    def edge(time: int) -> int:
-        steps = finest_at(view.track, view.oldest, time)
-        return min(steps.floor(time), steps.ceiling(time), key=lambda each: abs(each - time))
-
-    return edge(span[0]), edge(span[1])
+def _nearer(time: int, before: int, after: int) -> int:
+    """A step that is still filling ends, as far as its events go, now."""
+    filled = min(after, max(clock.now(), time))
+    return before if time - before <= filled - time else after
