@@ -58,7 +58,8 @@ def _produce(service: Service, producer: Producer, stop: threading.Event) -> Non
 
     def has_room(sent: int) -> bool:
         view = service.server.view if service.server else None
-        return sent - (view.report.read if view else 0) < _MOST_UNREAD
+        read = view.report.read if view else 0
+        return sent - read < _MOST_UNREAD if read else not sent  # the first answers come first
 
     while not service.ready and not stop.wait(0.1):
         pass

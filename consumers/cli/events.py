@@ -19,6 +19,7 @@ TOPIC = "pageviews"
 RATE = 1000  # events a second
 RATE_WITH_PAST = 3  # so that days of them are read in seconds
 
+_HOUR = 3600 * SECOND
 _PAGES = ["/", "/search", "/cart", "/checkout", *(f"/item/{number}" for number in range(5000))]
 _POPULARITY = np.cumsum(1 / np.arange(1, len(_PAGES) + 1))
 _COUNTRIES = ["US", "DE", "IN", "BR", "JP"]
@@ -32,7 +33,7 @@ _VIEW = (
 )
 # Events older than so many hours are stamped with the start of their 10 minutes, or hour: a worker
 # pays for each step of a history that it fills, also for one that has expired by the end.
-_GRAINS = {7: 600 * SECOND, 26: 3600 * SECOND}
+_GRAINS = {7: _HOUR // 6, 26: _HOUR}
 _USERS = 60_000  # in each country
 _BATCH = 2000  # events
 _MOST_PAST = 100_000_000  # events
@@ -57,7 +58,7 @@ def views(rng: np.random.Generator, start: int, end: int, size: int) -> list[byt
     swell = 0.6 + 0.4 * busy.sum()
     times = np.sort(rng.integers(start, end, size))
     for hours, grain in _GRAINS.items():
-        times -= np.where(times < clock.now() - hours * 3600 * SECOND, times % grain, 0)
+        times -= np.where(times < clock.now() - hours * _HOUR, times % grain, 0)
     columns = (
         times.tolist(),
         users.tolist(),
@@ -97,6 +98,7 @@ def produce(
     With a past, the rate follows the time of day.
     """
     rng, start, sent = np.random.default_rng(0), clock.now() - past, 0
+    start -= start % _HOUR if past >= DAY else 0  # so that a chart starts with a whole hour
     while not stop.is_set():
         end = min(clock.now(), start + max(_BATCH * SECOND // rate, 1))
         if end > start and has_room(sent):

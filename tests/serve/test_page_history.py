@@ -121,6 +121,13 @@ def test_a_set_is_listed_apart_from_the_groups_and_can_be_charted(page, make_sit
     expect(card.locator(".chart > svg")).to_have_attribute("aria-label", re.compile("^From 3 to 0"))
 
 
+def test_the_largest_are_named_by_their_events_fields(page, make_site):
+    site = make_site({"bids": {"kind": "largest", "field": "price", "size": 2, "with": ["who"]}})
+    page.goto(site.feed([{"price": len(who), "who": who} for who in ("al", "carla", "bea")]).url)
+    ranks = names(region(page, "bids"), "largest by rank")
+    expect(ranks).to_have_text(["1 · who: carla", "2 · who: bea"])
+
+
 def test_with_the_worker_dead_it_is_not_live_and_the_spans_since_are_open(
     page, make_site, monkeypatch
 ):
@@ -130,7 +137,8 @@ def test_with_the_worker_dead_it_is_not_live_and_the_spans_since_are_open(
         site.feed([{"ts": time} for time in range(died - HOUR // 2, died, 1000)])
     page.goto(f"{site.refresh().url}/#range=1h")
     card = region(page, "hits")
-    expect(page.get_by_role("status")).to_have_text("Behind")
+    pill = page.get_by_role("status")
+    wait_until(lambda: site.refresh() and pill.inner_text() == "Behind", 60, every=0.5)
     expect(page.locator(".totals")).to_contain_text(re.compile(r"Delay2\d min"))
     expect(card.locator(".headline")).to_contain_text("at least 1,800")
     expect(card.locator("figcaption")).to_contain_text("shaded: incomplete")
@@ -138,9 +146,5 @@ def test_with_the_worker_dead_it_is_not_live_and_the_spans_since_are_open(
     assert (float(left), float(right)) == (pytest.approx(60, abs=4), 100)
     assert max(heights(shape(card, "open"))) == 100  # nothing bounds it from above
 
-    def becomes_live():
-        site.save()
-        return page.get_by_role("status").inner_text() == "Live"
-
-    wait_until(becomes_live, 60, every=0.5)
+    wait_until(lambda: site.save() and pill.inner_text() == "Live", 60, every=0.5)
     expect(card.locator("path.incomplete")).to_have_attribute("d", "")

@@ -53,10 +53,15 @@ export class Card {
     const set = found.sets.find((each) => each.key === state.set);
     const row = set ?? own;
     const drawn = row && this.#drawn(window, range, filters, set ? null : group, row, isBusy);
+    const items = group?.items?.values;
+    const ranks = rows.filter((each) => each.own[0]?.[0] === "rank").length;
+    const ranked = ranks > 1 && items?.length === ranks && items;
     const notes = [...rows, ...found.sets, group?.items].map((each) => each?.note);
     const ignored = new Set(all.filter((each) => !filters.includes(each)).map(([label]) => label));
     return h("section.card", { "aria-label": synopsis.name, "aria-busy": Boolean(isBusy) },
       this.#header(window, range),
+      ignored.size > 0 &&
+        h("p.quiet.warning", {}, `Not filtered: it has no ${[...ignored].join(" or ")}.`),
       row
         ? this.#headline(row, group === found.total && !set && filters)
         : h("p.empty", {}, isBusy ? "Loading…" : "No answers for this span."),
@@ -66,9 +71,9 @@ export class Card {
       setList(found.sets, set, state),
       own && found.by.length > 0 &&
         groupList(found, set ? null : group, own, state, window === RANGE && this.#splitter()),
-      rowLists(rows.filter(isMeasured), row, state),
-      group?.items && itemList(group.items.values, state),
-      this.#footer(window, group, [...ignored]));
+      rowLists(rows.filter(isMeasured), row, state, ranked),
+      items && !ranked && itemList(items, state),
+      this.#footer(window, group));
   }
 
   /** With a history, the picked range, until the reader chooses one of the card's windows. */
@@ -167,7 +172,7 @@ export class Card {
         h("span.quiet", { title: "How sure the bounds are" }, format.confidence(row))));
   }
 
-  #footer(window, group, ignored) {
+  #footer(window, group) {
     const events = group && eventsOf(group);
     const skipped = this.skipped
       .filter((each) => each.window === (window === RANGE ? "history" : window))
@@ -178,7 +183,6 @@ export class Card {
       events?.since && `counting since ${format.moment(events.since)}`,
     ];
     return h("footer", {},
-      ignored.length > 0 && h("p.warning", {}, `Not filtered: it has no ${ignored.join(" or ")}.`),
       h("p", {}, h("b", {}, "Guarantee: "), this.synopsis.guarantee),
       h("p.quiet", {}, facts.filter(Boolean).join(" · ")),
       skipped.length > 0 && h("p.quiet", {}, `Skipped so far: ${format.reasons(skipped)}`));

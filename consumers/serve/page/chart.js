@@ -66,6 +66,12 @@ function paths(runsOf, x, y, across) {
     ({ lower }) => (lower === null ? 100 : y(lower)),
   ];
   const band = (run) => `M${trace(run, top)} ${trace(run.toReversed(), bottom)}Z`;
+  const open = (run) => {
+    const [first, last] = [run[0], run.at(-1)];
+    const [left, right] = [first.start ?? first.time, last.time].map(across);
+    return `M${left},${top(first)} ${trace(run, top)} ${right},${top(last)} ` +
+      `${right},${bottom(last)} ${trace(run.toReversed(), bottom)} ${left},${bottom(first)}Z`;
+  };
   const column = (run) =>
     `M${across(run[0].start ?? run[0].time)},0H${across(run.at(-1).time)}V100` +
     `H${across(run[0].start ?? run[0].time)}Z`;
@@ -75,7 +81,7 @@ function paths(runsOf, x, y, across) {
   const neighbours = (_, index, all) => all.slice(Math.max(index - 1, 0), index + 2);
   return [
     path("incomplete", (point) => point.note, column),
-    path("open", (point) => bounds(point) === 1, band),
+    path("open", (point) => bounds(point) === 1, open),
     path("band", (point) => bounds(point) === 2, band),
     path("dashed", (...at) => hasValue(at[0]) && !neighbours(...at).every(isFinal), line),
     path("line", (point) => hasValue(point) && isFinal(point), line),

@@ -40,14 +40,21 @@ export function groupList({ by, groups, total, count }, chosen, row, state, spli
         "A filter finds any other."));
 }
 
-/** A list for each measure with labels, and one for all those without. */
-export function rowLists(all, chosen, state) {
+/**
+ * A list for each measure with labels, and one for all those without. `ranked` are the items
+ * that belong to the ranks 1, 2, 3…, if there are any.
+ */
+export function rowLists(all, chosen, state, ranked) {
   const [unlisted, rows] = [all.find(isUnlisted), all.filter((row) => !isUnlisted(row))];
   const shown = rows.length > 1 ? rows.slice(0, state.rowsShown) : [];
   const lists = Map.groupBy(shown, ({ measure, own }) =>
     own.length ? `${format.words(measure)} by ${own.map(([label]) => label).join(" / ")}` : "");
+  const nameOf = ({ own, measure, labels }) =>
+    ranked && labels.rank
+      ? `${labels.rank} · ${format.item(ranked[labels.rank - 1])}`
+      : own.map(([, text]) => format.visible(text)).join(" / ") || format.words(measure);
   const entry = (row) => ({
-    name: row.own.map(([, text]) => format.visible(text)).join(" / ") || format.words(row.measure),
+    name: nameOf(row),
     row,
     chosen: row === chosen,
     choose: setter(state, { row: row.key, set: null }),

@@ -61,7 +61,7 @@ export function totals({ status, report, reads }) {
     total("Rejected", sum(Object.values(report.rejected)),
       format.reasons(Object.entries(report.rejected))),
     total("Delay", status.through ? format.duration(status.delay_seconds) : "unknown",
-      age < Infinity && `lag ${format.number(lag)} at the checkpoint ${format.duration(age)} ago`,
+      age < Infinity && `lag ${format.number(lag)}, saved ${format.duration(age)} ago`,
       isBehind(status) && "warning"),
     unwell
       ? total("Partitions", partitions.length, `${format.number(unwell)} with problems`, "warning")

@@ -4,6 +4,7 @@ import { get } from "./api.js";
 import { arrange } from "./series.js";
 
 const LISTED_GROUPS = 50;
+const UNKNOWN = { value: null, lower: null, upper: null, confidence: null };
 const MOST_POINTS = 150;
 const [MINUTE, HOUR, DAY] = [60, 3600, 86_400];
 const ROUND_SPANS = [
@@ -65,11 +66,14 @@ export async function loadChart(request, row, now) {
   const { answers } = await get("answers", request);
   const labels = Object.entries(row.labels).filter(([key]) =>
     request.by || row.own.some(([own]) => own === key));
-  const size = labels.length;
-  const points = answers
-    .filter((each) => each.measure === row.measure && Object.keys(each.labels).length === size)
-    .filter((each) => labels.every(([key, text]) => each.labels[key] === text))
-    .map((each) => ({ ...each, start: Date.parse(each.start), time: Date.parse(each.end) }));
+  const isSame = (each) =>
+    each.measure === row.measure && Object.keys(each.labels).length === labels.length &&
+    labels.every(([key, text]) => each.labels[key] === text);
+  const points = [...Map.groupBy(answers, (each) => each.start).values()].map((rows) => ({
+    ...(rows.find(isSame) ?? { ...UNKNOWN, note: rows[0].note }),
+    start: Date.parse(rows[0].start),
+    time: Date.parse(rows[0].end),
+  }));
   const lengths = points.map((point) => point.time - point.start).sort((a, b) => a - b);
   const usual = lengths[lengths.length >> 1];
   for (const point of points) {

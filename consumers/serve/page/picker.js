@@ -2,7 +2,7 @@
 
 import { h, setter } from "./dom.js";
 import * as format from "./format.js";
-import { ALL, PRESETS, iso, pick, present } from "./selection.js";
+import { ALL, iso, keptPresets, pick } from "./selection.js";
 
 const MOST_SUGGESTED = 50;
 const state = { isCustom: false, label: null };
@@ -20,9 +20,6 @@ export function picker(status, { range, filters }, valuesOf) {
 }
 
 function presets(status, range, isCustom) {
-  const kept = status.histories.map((each) => Date.parse(each.tiers.at(-1).kept_from) || 0);
-  const longest = (present(status) - Math.min(...kept)) / 1000;
-  const names = Object.keys(PRESETS).filter((n) => PRESETS[n] <= longest || n === range.name);
   const button = (name, isPressed, onclick) =>
     h("button", { type: "button", "aria-pressed": isPressed, onclick }, name);
   const choose = (name) => () => {
@@ -30,7 +27,8 @@ function presets(status, range, isCustom) {
     pick({ range: name, from: null, to: null });
   };
   return h("div.switch", { role: "group", "aria-label": "Time range" },
-    [...names, ALL].map((name) => button(name, !isCustom && name === range.name, choose(name))),
+    [...keptPresets(status), ALL].map((name) =>
+      button(name, !isCustom && name === range.name, choose(name))),
     button("Custom", isCustom, setter(state, { isCustom: true })));
 }
 

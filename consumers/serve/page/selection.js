@@ -33,6 +33,13 @@ export function selection(status) {
 export const present = ({ through, delay_seconds }) =>
   through ? Date.parse(through) + 1000 * delay_seconds : Date.now();
 
+/** Those that some history reaches back for. */
+export function keptPresets(status) {
+  const kept = status.histories.map((each) => Date.parse(each.tiers.at(-1).kept_from) || 0);
+  const longest = (present(status) - Math.min(...kept)) / 1000;
+  return Object.keys(PRESETS).filter((name) => PRESETS[name] <= longest);
+}
+
 function rangeOf(parameters, status) {
   const [from, to] = ["from", "to"].map((name) => Date.parse(parameters.get(name)));
   if (from && to) return between("range", from, to);
@@ -41,7 +48,8 @@ function rangeOf(parameters, status) {
   const last = Math.max(...times("last"));
   const isOld = last > 0 && last < now - 1000 * PRESETS["24h"];
   const asked = parameters.get("range");
-  const name = asked === ALL || Object.hasOwn(PRESETS, asked) ? asked : isOld ? ALL : "24h";
+  const usual = !isOld && keptPresets(status).includes("24h") ? "24h" : ALL;
+  const name = asked === ALL || Object.hasOwn(PRESETS, asked) ? asked : usual;
   if (name !== ALL) {
     return { name, parameters: { from: `-${name}` }, start: now - 1000 * PRESETS[name], end: now };
   }
