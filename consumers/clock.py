@@ -13,10 +13,6 @@ def now() -> int:
     return time.time_ns() // 1_000_000
 
 
-def moment_asked(text: str | None, zone: str | None) -> int:
-    return now() if text is None else parse_time(text, zone)
-
-
 def parse_time(text: str, zone: str | None, present: int | None = None) -> int:
     """ISO 8601, epoch seconds or milliseconds, `now`, or so long before it: `-7d` or `now-7d`.
 

@@ -169,6 +169,9 @@ class Section:
                 shortfall = self.shortfall_of(listing.lost[row])
                 note = shortfall.note if shortfall else None
                 result.items.append(Items(**self._scope, labels=labels, values=values, note=note))
+        top = self.choice.top
+        if top and getattr(listing.table.prototype.settings, "top", top) != top:
+            result.problems.append("its state depends on `top`, so its list keeps its length")
         if self.shortfall and not listing.groups:
             result.problems.append(f"{self.window} is {self.shortfall.note}")
         for text in sets_among(questions, self.synopsis.prototype):

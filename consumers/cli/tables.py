@@ -131,8 +131,13 @@ def render_report(report: Report) -> RenderableType:
     sections: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in report.answers:
         sections[row.synopsis, row.window].append(row)
-    for each in report.skipped:  # a synopsis with `by` that skipped everything has no rows
-        sections.setdefault((each.synopsis, each.window), [])
+    for groups in report.groups:  # which may list none
+        sections.setdefault((groups.synopsis, groups.window), [])
+    said = set()
+    for each in report.skipped:  # a history has no rows, and as a rule skips what the windows do
+        if (skip := (each.synopsis, each.reason, each.events)) not in said:
+            sections.setdefault((each.synopsis, each.window), [])
+        said.add(skip)
     for (synopsis, window), rows in sections.items():
         parts += ["", *_section(report, synopsis, window, rows)]
     return Group(*parts)
@@ -147,8 +152,12 @@ def _section(
     if rows and rows[0].since:
         title += text(f"  since {rows[0].since}", "yellow")
     for each in report.groups:
-        if (each.synopsis, each.window) == (synopsis, window) and each.listed < each.groups:
+        if (each.synopsis, each.window) != (synopsis, window):
+            continue
+        if each.listed < each.groups:
             title += text(f"  {each.listed:,} of {each.groups:,} groups", "dim")
+        elif not rows:
+            title += text("  no group has an event", "dim")
     yield title
     if rows:
         has_spans = rows[0].start != rows[-1].start

@@ -10,7 +10,7 @@ import networkx
 import pytest
 
 from consumers.config import load
-from tests.services import find_answer, find_answers, flights_path
+from tests.services import find_answer, find_answers, flights, flights_path
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
@@ -32,6 +32,15 @@ def test_the_flights_example_holds_the_known_values(synopses):
     assert inside(find_answer(report, "destinations", "frequency", item="ORD"), 17_283)
     assert inside(find_answer(report, "delay", "quantile", q=0.99), 191)
     assert sum(row["value"] for row in find_answers(report, "cancelled", "events")) == 8255
+
+
+def test_the_flights_example_answers_for_each_month_from_its_history(synopses):
+    asked = "fleets", "--every", "month", "--total", "--json"
+    report = synopses("scan", EXAMPLES / "flights.yaml", flights_path(), *asked).json()
+    months = [row for row in report["answers"] if row["measure"] == "distinct"]
+    known = [row for row in flights("month", "tailnum") if row["tailnum"]]
+    truths = Counter(month for month, _ in {tuple(row.values()) for row in known})
+    assert [inside(row, truths[month]) for month, row in enumerate(months, 1)] == [True] * 12
 
 
 def test_the_access_log_example_agrees_with_splitting_its_lines(synopses):

@@ -1,10 +1,14 @@
 from datetime import datetime
 
+import msgspec
 import pytest
 
+from consumers.answers.report import Report
+from consumers.cli.output import Output
+from consumers.cli.tables import print_report
 from consumers.errors import UserError
 from consumers.state.checkpoint import Checkpoint, Head
-from synopses import Answer
+from synopses import Answer, Synopsis, find
 from synopses.counting.stats import Stats
 from tests.state.harness import checkpoint_of, configure, report_from, report_of, scanned, values_of
 
@@ -258,3 +262,27 @@ def test_a_plug_in_keeps_a_question_of_its_own_that_is_called_set(tmp_path):
 def test_a_range_from_the_window_all_is_told_to_leave_that_out(hourly):
     with pytest.raises(UserError, match='the window "all" has no steps'):
         hourly(start="-1d", window="all")
+
+
+class Rigid(find("frequent", "sticky")):
+    shape = Synopsis.shape
+
+
+def test_a_plug_ins_list_that_top_cannot_lengthen_says_so(tmp_path):
+    synopsis = {"kind": f"{__name__}:Rigid", "field": "x", "top": 2}
+    config = configure(tmp_path, {"n": synopsis})
+    snapshot = scanned(config, [{"x": x} for x in range(9) for _ in range(x)], 1, 100)
+    [problem] = report_from(config, snapshot, top=4)["problems"]
+    assert "keeps its length" in problem
+
+
+def test_the_table_tells_of_a_choice_without_groups_and_repeats_no_skips(tmp_path, capsys):
+    synopsis = {"kind": "stats", "field": "x", "by": "g", "history": "1d"}
+    config = configure(tmp_path, {"n": synopsis}, time="ts")
+    snapshot = scanned(config, [{"ts": END, "g": "a", "x": 1}, {"ts": END}], 1, 10)
+    report = report_from(config, snapshot, END, where=["g=b"])
+    print_report(msgspec.convert(report, Report), Output.TABLES)
+    assert capsys.readouterr().out.splitlines()[2:] == [
+        "n  all  no group has an event",
+        "skipped: 1 missing",
+    ]
