@@ -14,7 +14,7 @@ import pytest
 from redis import RedisError
 
 from consumers.errors import UnavailableError
-from consumers.serve.server import MAX_ASKED_ANSWERS, MAX_QUESTIONS
+from consumers.serve.server import MAX_QUESTIONS, WINDOW_LIMITS
 from consumers.store.lease import Lease
 from consumers.store.reader import Reader
 from consumers.store.store import Store
@@ -36,6 +36,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "operations.md"
 REDIS_PASSWORD = f"{MARK}-redis-@/#?:[]&+\\{TAIL}"
 TOKEN = f"{MARK}-token-{TAIL}"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+MAX_ASKED_ANSWERS = WINDOW_LIMITS["answers"]
 GROUPS = MAX_ASKED_ANSWERS // MAX_QUESTIONS + 1
 
 
