@@ -65,7 +65,7 @@ services:
     <<: *service
     build: .
     cap_drop: [ALL]
-    command: [demo-events, "kafka:9092"]
+    command: [demo-events, "kafka:9092", --past, 3d, --rate, "10"]
     depends_on:
       kafka: {condition: service_healthy}
 

@@ -18,7 +18,7 @@ _SHADE = {
     "custom.fillOpacity": 15,
     "custom.lineInterpolation": "stepBefore",
     "custom.lineWidth": 0,
-    "custom.showPoints": "auto",  # or a lone step would not be drawn
+    **_NOT_IN_LEGEND,
     "min": 0,
     "max": 1,
     "unit": "bool_yes_no",  # a unit of its own gives it a scale of its own
@@ -83,7 +83,8 @@ def distribution(title: str, source: Source, groups: Sequence[str]) -> heatmap.P
 
 
 def _finished(panel: timeseries.Panel, source: Source, groups: Sequence[str]) -> timeseries.Panel:
-    flagged = f"max({source.lines('incomplete', groups)}) > 0"
+    # With zeros around it, even a single step has an area to shade.
+    flagged = f"max({source.lines('incomplete', groups)}) or vector(0)"
     return panel.with_target(line("incomplete", "incomplete", flagged)).override_by_query(
         "incomplete", properties(_SHADE)
     )

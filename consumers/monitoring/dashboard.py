@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator
-from itertools import zip_longest
+from fractions import Fraction
+from itertools import pairwise, zip_longest
 from math import ceil
 from typing import Any
 
@@ -10,6 +11,7 @@ from grafana_foundation_sdk.builders import dashboard, stat, table
 
 from consumers.config import Config, SynopsisConfig
 from consumers.config.durations import SECOND
+from consumers.config.history import Tier
 from consumers.monitoring import charts, tables
 from consumers.monitoring.parts import WIDTH, add_rows, board, several
 from consumers.monitoring.queries import History, Scraped, Source, quoted, scraped_name
@@ -18,9 +20,7 @@ from consumers.monitoring.subject import Subject, subject_of
 _HEIGHT = 8
 _LIST_HEIGHT = 12  # ten items
 _WIDTHS = {stat.Panel: 5, table.Panel: 10}
-# At most this many intervals keep a range of two days or more to whole hours, and one of two months
-# or more to whole days: as fine as the usual tiers reach back.
-_INTERVALS = 60
+_LEAST_INTERVALS, _MOST_INTERVALS = 6, 120  # in a chart of history
 
 
 def build(config: Config, with_history: bool = True) -> dashboard.Dashboard:
@@ -41,7 +41,7 @@ def build(config: Config, with_history: bool = True) -> dashboard.Dashboard:
 
 
 def _from_history(pipeline: str, synopsis: SynopsisConfig, subject: Subject) -> Iterator[Any]:
-    source, name = History(pipeline, synopsis), _name(subject)
+    source, name = History(pipeline, synopsis), f"{_name(subject)} in each interval"
     panels = [_summary("Selected range", source, subject, ()), _chart(name, source, subject, ())]
     if source.groups and not subject.is_list:
         by = f"by {', '.join(synopsis.by)}"
@@ -51,7 +51,21 @@ def _from_history(pipeline: str, synopsis: SynopsisConfig, subject: Subject) -> 
         ]
     finest = f"{ceil(synopsis.tiers[0].steps.length / SECOND)}s"
     for panel in panels:
-        yield panel.interval(finest).max_data_points(_INTERVALS)
+        yield panel.interval(finest).max_data_points(_intervals(synopsis))
+
+
+def _intervals(synopsis: SynopsisConfig) -> int:
+    """So few, that a range which outlasts a tier is cut into whole steps of the next."""
+    fitting = (
+        int(_reach(fine) / coarse.steps.length)
+        for fine, coarse in pairwise(synopsis.tiers)
+        if _reach(fine) < _reach(coarse)
+    )
+    return max(min([*fitting, _MOST_INTERVALS]), _LEAST_INTERVALS)
+
+
+def _reach(tier: Tier) -> Fraction:
+    return (tier.keep - 1) * tier.steps.length  # the newest step is still filling
 
 
 def _from_scrapes(pipeline: str, synopsis: SynopsisConfig, subject: Subject) -> Iterator[Any]:

@@ -59,4 +59,8 @@ def fault_tables() -> list[table.Panel]:
             {"messages": f"sum by (topic) ({worker('undeliverable_total')}) > 0"},
         ),
     ]
-    return [panel.span(6).height(5).no_value("None") for panel in panels]
+    widths = [12, 12, *[8] * (len(panels) - 2)]
+    return [
+        panel.span(width).height(5).no_value("None")
+        for panel, width in zip(panels, widths, strict=True)
+    ]

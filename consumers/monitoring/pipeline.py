@@ -54,7 +54,9 @@ def _now() -> list[Any]:
     owned = f"count({each_partition('checkpoint_age_seconds')}) or vector(0)"
     return [
         _figure("Messages a second", "Checkpointed.", served(rate(server("read_messages_total")))),
-        _figure("Lag", "Messages in no checkpoint yet.", f"sum({each_partition('lag_messages')})"),
+        _figure(
+            "Lag", "Messages in no checkpoint yet.", f"sum({each_partition('lag_messages')})"
+        ).no_value("No worker"),
         _figure(
             "Delay",
             "The answers hold all that Kafka had this long ago.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from consumers.config import SynopsisConfig
 from consumers.config.windows import Window
+from synopses import Measure
 
 HISTORY_JOB = "synopses-history"
 
@@ -61,6 +62,9 @@ class Source:
     @property
     def groups(self) -> tuple[str, ...]:
         return tuple(map(scraped_name, self.synopsis.by))
+
+    def has_bounds(self, measure: Measure) -> bool:
+        return not measure.exact
 
     def figures(self, measure: str, labels: Sequence[str], *matchers: str) -> str:
         """For a table, or a single number."""
@@ -118,6 +122,10 @@ class Scraped(Source):
 @dataclass(frozen=True)
 class History(Source):
     """Through remote read. Groups are merged over the labels that the result does not keep."""
+
+    def has_bounds(self, measure: Measure) -> bool:
+        """The selected range seldom lies on the steps, so even a count is known only so well."""
+        return True
 
     def figures(self, measure: str, labels: Sequence[str], *matchers: str) -> str:
         return only(labels, self._over("$__range", measure, labels, matchers))

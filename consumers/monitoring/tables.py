@@ -25,7 +25,7 @@ def one_answer(title: str, source: Source, measure: Measure) -> stat.Panel:
     numbers = {
         name if ending else measure.name: source.figures(measure.name + ending, ())
         for name, ending in _ENDINGS.items()
-        if not (ending and measure.exact)
+        if not ending or source.has_bounds(measure)
     }
     numbers["incomplete"] = f"{source.figures('incomplete', ())} > 0"
     return (
@@ -47,7 +47,7 @@ def answers(
     def column(ending: str) -> str:
         parts = []
         for measure in measures:
-            if not (ending and measure.exact):
+            if not ending or source.has_bounds(measure):
                 query = source.figures(measure.name + ending, [*scope, *measure.labels], *matchers)
                 named = f'label_replace({query}, "measure", "{measure.name}", "", "")'
                 parts.append(named if len(measures) > 1 else query)
@@ -64,7 +64,8 @@ def answers(
         *dict.fromkeys(label for each in measures for label in each.labels),
     ]
     panel = listing(title, _ABOUT, columns, labels)
-    panel.override_by_name("incomplete", properties(_FLAG))
+    in_color = {"custom.cellOptions": {"type": "color-text"}}
+    panel.override_by_name("incomplete", properties(_FLAG | in_color))
     panel.override_by_name("measure", properties({"custom.width": 170}))
     if all(each.name in COUNTS for each in measures):
         panel.unit("locale").decimals(0)

@@ -7,8 +7,10 @@ from contextlib import ExitStack
 import pytest
 
 from consumers import clock
+from consumers.config import load
 from consumers.monitoring import dashboard
 from consumers.monitoring.parts import as_json
+from consumers.monitoring.queries import HISTORY_JOB
 from tests.deploy.viewer import Viewer, query
 from tests.every_kind import events, every_kind
 from tests.serve.site import Site
@@ -71,6 +73,17 @@ class Scene:
 def scene(redis_server, tmp_path_factory):
     with ExitStack() as stack:
         yield Scene(stack, redis_server.url, tmp_path_factory.mktemp("dashboard"))
+
+
+@pytest.fixture
+def make_config(tmp_path):
+    def make(synopsis):
+        (path := tmp_path / "c.yaml").write_text(
+            json.dumps({"streams": [{"synopses": {"n": synopsis}}]})
+        )
+        return load(path)
+
+    return make
 
 
 def test_each_synopsis_has_a_row_whose_lines_fill_the_width(scene):
@@ -145,12 +158,27 @@ def test_history_gives_the_total_of_the_chosen_groups_over_the_selected_range(sc
     [(_, lower)], [(_, upper)] = shown["lower"], shown["upper"]
     assert lower <= len({each["item"] for each in chosen}) <= upper < 1.1 * lower
 
-    [(_, points)] = view.find("Events", row="count").replies[0]
+    [(_, points)] = view.find("Events in each interval", row="count").replies[0]
     minutes = Counter(each["ts"] // 60_000 * 60 + 60 for each in chosen)
     assert {time: count for time, count in points if count} == minutes
 
     by_group = view.find("Selected range by group", row="count").results["value"]
     assert {labels["group"]: n for labels, n in by_group} == Counter(e["group"] for e in chosen)
+
+
+@pytest.mark.parametrize(("history", "intervals"), [("1d", 120), ("7d", 48), ("730d", 48)])
+def test_a_range_beyond_the_minutes_that_are_kept_is_cut_into_hours(
+    make_config, history, intervals
+):
+    config = make_config({"kind": "count", "history": history})
+    _, _, chart = json.loads(as_json(dashboard.build(config)))["panels"]
+    assert (chart["interval"], chart["maxDataPoints"]) == ("60s", intervals)
+
+
+def test_without_history_no_panel_reads_remotely(make_config):
+    config = make_config({"kind": "count", "history": "7d"})
+    assert HISTORY_JOB in as_json(dashboard.build(config))
+    assert HISTORY_JOB not in as_json(dashboard.build(config, with_history=False))
 
 
 def test_history_lists_only_the_groups_that_the_config_shows(scene):
@@ -159,7 +187,12 @@ def test_history_lists_only_the_groups_that_the_config_shows(scene):
 
 def test_only_what_is_incomplete_is_marked(scene):
     noted = {each["synopsis"] for each in scene.site.answers()["answers"] if "note" in each}
-    marked = [each for each in scene.view.panels if each.results.get("incomplete")]
+    marked = [
+        shown
+        for shown in scene.view.panels
+        for target, series in zip(shown.panel["targets"], shown.replies, strict=True)
+        if target["refId"] == "incomplete" and any(flag for _, at in series for _, flag in at)
+    ]
     assert {each.row.rpartition(": ")[0] for each in marked} == noted
     assert {each.panel["type"] for each in marked if "capped" in each.row} == {
         "table",

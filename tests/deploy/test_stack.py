@@ -21,6 +21,8 @@ def stack(tmp_path):
     # As the image has them; otherwise four processes would each compile the same loops.
     subprocess.run([SYNOPSES, "compile", ROOT / "deploy/demo/synopses.yaml"], check=True)
     with Stack(tmp_path, scale={"worker": 2, "server": 2}) as stack:
+        command = stack.services["events"]["command"]
+        command[command.index("--past") + 1] = "20m"
         try:
             stack.up()
             yield stack
@@ -81,7 +83,7 @@ def the_pipeline_is_shown_once(url):
 def every_panel_but_the_faults_has_data(url, board, **chosen):
     wrong = [
         (shown.row, shown.title, name, series)
-        for shown in Viewer(url, board, **chosen).panels
+        for shown in Viewer(url, board, 300, **chosen).panels
         for name, series in shown.results.items()
         if name != "incomplete" and bool(series) == (shown.row == FAULTS)
     ]
@@ -146,9 +148,16 @@ def the_dashboards_show_the_answers(url, own, server, sent):
     for side, key in (("estimate", "value"), ("lower", "lower"), ("upper", "upper")):
         assert [value for _, value in band[side]] == [visitors[key]]
 
-    shown = Viewer(url, own).find("Now", row="visitors:").results
+    own_view = Viewer(url, own, 3600)
+    shown = own_view.find("Now", row="visitors:").results
     for side in ("value", "lower", "upper"):
         assert ({"window": "all"}, visitors[side]) in shown[side]
+
+    # All events lie in the last hour, and the history has them by country.
+    total = own_view.find("Selected range", row="visitors_by_country").results
+    [(_, lower)], [(_, upper)] = total["lower"], total["upper"]
+    assert lower <= visitors["upper"]
+    assert visitors["lower"] <= upper
 
     pages = find_answers(document, "hot_pages", "frequency", window="5m")
     shown = view['frequency: synopsis="hot_pages",window="5m"']["estimate"]

@@ -18,7 +18,7 @@ from tests.services import require_program
 
 FOLDER = Path(__file__).parent
 _PAGE = """<!doctype html><meta charset="utf-8"><link rel="stylesheet" href="page.css">
-<body><script src="page.js"></script>"""
+<body style="margin: 0"><script src="page.js"></script>"""
 _BUNDLE = [
     "node_modules/.bin/esbuild",
     "page.jsx",

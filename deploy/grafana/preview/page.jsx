@@ -44,7 +44,7 @@ function Panel({ shown, range, width, height }) {
 }
 
 function Dashboard({ panels, range }) {
-  const column = (innerWidth - GAP) / COLUMNS;
+  const column = (document.body.clientWidth - GAP) / COLUMNS;
   return [...Map.groupBy(panels, (each) => each.row)].map(([row, own]) => (
     <section key={row} style={{ padding: `${GAP}px 0 0 ${GAP}px` }}>
       <ui.Text element="h2" variant="h5">{row}</ui.Text>
