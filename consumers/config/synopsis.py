@@ -46,10 +46,10 @@ def build_synopsis(
         if key not in _YIELDING_KEYS or key not in (*inputs, *settings)
     ]
     shared = replace(node, value={key: given.get(key) for key in common})
+    if isinstance(shared["history"].value, bool):
+        node["history"].fail("history: say how long to keep the past, such as `history: 90d`")
     keys = shared.parse(SynopsisKeys)
-    for key in given:
-        if key not in (allowed := (*common, *inputs, *settings)):
-            node[key].fail(unknown(f"key of {cls.kind} ({cls.algorithm})", key, allowed))
+    _refuse_other_keys(node, cls, (*common, *inputs, *settings))
 
     fields = tuple(_fields(node, each) for each in cls.inputs)
     values = {key: given[key] for key in settings if key in given}
@@ -82,6 +82,16 @@ def build_synopsis(
     )
     check_together(node, synopsis.paths(), names)
     return synopsis
+
+
+def _refuse_other_keys(node: Node, cls: type[Synopsis], allowed: tuple[str, ...]) -> None:
+    for key in node.mapping():
+        if key in allowed:
+            continue
+        problem = unknown(f"key of {cls.kind} ({cls.algorithm})", key, allowed)
+        if key in StreamKeys.__struct_fields__:
+            problem += f" (the stream has a key `{key}`, which goes beside `topic`)"
+        node[key].fail(problem)
 
 
 def _fields(node: Node, column: Input) -> tuple[str, ...]:

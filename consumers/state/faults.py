@@ -1,5 +1,6 @@
 """Tells people about bad messages and about fields that never occur."""
 
+import re
 from difflib import get_close_matches
 
 import numpy as np
@@ -12,6 +13,7 @@ from synopses.compiled import Flags
 
 _MAX_NAMES = 2000
 _SURVEYS = 5
+_LOOKS_LIKE_SQL = re.compile(r" (//?|[-+*%]|\|\|) |\w\(.*\)")
 _DECIMALS = (
     " (a decimal in JSON without its `schema` cannot be read; give the connector"
     " decimal.handling.mode=string)"
@@ -85,4 +87,6 @@ class FaultLog:
             if path not in self._called_out:
                 self._called_out.add(path)
                 hint = f'; did you mean "{nearest}"?' if nearest else ""
+                if _LOOKS_LIKE_SQL.search(path):
+                    hint += " (an expression needs a name under the stream's `fields`)"
                 log.warning('the field "%s" has not occurred in any message%s', path, hint)

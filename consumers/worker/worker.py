@@ -96,6 +96,7 @@ class Worker:
 
     def _prepare(self, stop: threading.Event) -> None:
         self._monitor.connect(stop)
+        log.info("loading the inner loops; a first start compiles them, in about a minute")
         records.warm_up()
         for stream, processor in self._processors.items():
             if stop.is_set():

@@ -68,6 +68,12 @@ def test_a_field_that_never_occurs_is_called_out_with_the_nearest_name(synopses,
     assert '"TS" has not occurred in any message; did you mean "ts"?' in result.err
 
 
+def test_an_expression_in_place_of_a_field_is_pointed_to_fields(synopses, files):
+    files[0].write_text(CONFIG.replace("user.id", "ms // 100").replace("time: ts", "time: TS"))
+    [hinted] = [line for line in synopses("scan", *files).err.splitlines() if "`fields`" in line]
+    assert '"ms // 100" has not occurred' in hinted
+
+
 def test_a_value_that_where_cannot_test_is_logged(synopses, files):
     slow = "{kind: count, where: {ms: {gte: 5, lt: 9}}}"
     files[0].write_text(f"streams: [{{topic: t, synopses: {{slow: {slow}}}}}]")

@@ -55,6 +55,8 @@ def test_a_config_reads_the_same_however_it_was_saved(parse, saved):
         ("{kind: distnct, field: u}", 'unknown kind "distnct"; did you mean "distinct"?'),
         ("{kind: Distinct, field: u}", 'did you mean "distinct"?'),
         ("{kind: distinct, feild: u}", 'did you mean "field"?'),
+        ("{kind: count, fields: {a: b + 1}}", "the stream has a key `fields`, which goes beside"),
+        ("{kind: count, history: true}", "such as `history: 90d`"),
         ("{kind: distinct}", "field is required"),
         ("{field: u}", "kind is required"),
         ("distinct", "expected a mapping"),
