@@ -6,7 +6,10 @@ It never overwrites one. A sample stands for bytes in users' Redis, which no rel
 import json
 import tempfile
 
+from consumers.state.partition import PartitionState
+from consumers.store.history import HistoryStore
 from consumers.store.lease import Lease
+from consumers.store.reader import Reader
 from consumers.store.store import Store
 from synopses.registry import BUILT_IN
 from synopses.serial import FORMAT_VERSION
@@ -50,6 +53,7 @@ def _config(cls):
     windows = ["all", "1h", *([{"size": "2d", "step": "1d"}] if cls.kind == "count" else [])]
     small = entry | _SMALL.get(f"{cls.kind} {cls.algorithm}", {}) | _WHERE
     grouped = small | {"by": "group", "max_groups": 1, "windows": windows}
+    grouped["history"] = [{"step": "5m", "keep": "1h"}, {"step": "1d", "keep": "9d"}]
     stream = {"topic": "events", "time": "ts", "timezone": "Europe/Berlin"}
     return {
         "name": "sample",
@@ -58,24 +62,34 @@ def _config(cls):
 
 
 def _stored(config, snapshot):
+    """Both partitions have sealed their history's panes, and the first has handed them over."""
+    [stream], track = config.streams, config.synopses["small"].history
     with Store(config) as store, store.redis() as client:
-        for partition, checkpoint in snapshot.checkpoints.items():
-            Lease(store, partition).save(checkpoint)
-            client.hset(store.key(partition), "owner", "host 1 0123456789abcdef")
-        return {
+        for partition, stored in snapshot.checkpoints.items():
+            state = PartitionState(stream, partition, stored)
+            state.seal(2**62)
+            Lease(store, partition).save(checkpoint := state.checkpoint())
+            if not partition.number:
+                offer = checkpoint.head.tracks[track.id].sealed, checkpoint.pages
+                HistoryStore(store).hand_over(track, {partition: offer})
+        for key in client.scan_iter():
+            client.hset(key, "owner", "host 1 0123456789abcdef")
+        redis = {
             key.decode().removeprefix(config.name): [
                 [samples.to_text(field), samples.to_text(value)]
                 for field, value in sorted(client.hgetall(key).items())
             ]
             for key in sorted(client.keys())
         }
+        store.announce({"events": len(samples.PARTITIONS)})
+        return redis, samples.past(config, Reader(store).read())
 
 
 def _sample(cls):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         config = samples.load_config(_config(cls), folder)
         snapshot = samples.advance(config, samples.STORED)
-        redis = _stored(config, snapshot)
+        redis, past = _stored(config, snapshot)
     report = samples.report(config, snapshot)
     assert "problems" not in report, report["problems"]
     library = {
@@ -87,6 +101,7 @@ def _sample(cls):
         "tracks": [track.id for track in config.streams[0].tracks],
         "redis": redis,
         "report": report,
+        "past": past,
         "bytes": {name: samples.to_text(each.to_bytes()) for name, each in library.items()},
         "answers": {
             name: samples.answers(library[name], config.synopses[name]) for name in library

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from consumers.answers.answerer import Answerer
+from consumers.answers.request import Range, Request
 from consumers.answers.snapshot import Snapshot
 from consumers.config import load
 from consumers.config.questions import select
@@ -67,6 +68,13 @@ def advance(config, offsets, snapshot=None):
 def report(config, snapshot):
     snapshot = replace(snapshot, ended=True)
     return json.loads(Answerer(config, snapshot, _NOW).report(select(config.synopses)).to_json())
+
+
+def past(config, snapshot):
+    """The first two steps of the history's finer tier."""
+    answerer = Answerer(config, replace(snapshot, ended=True), _NOW)
+    request = Request(range=Range(_START, _START + 400_000, "5m"))
+    return json.loads(answerer.report(select(config.synopses, "small"), request).to_json())
 
 
 def update(synopsis, config, offsets):

@@ -123,6 +123,8 @@ def test_a_checkpoint_answers_as_it_did_and_goes_on(sample, config, redis_server
     with Store(config) as store:
         stored = Reader(store).read()
         assert_report_alike(samples.report(config, stored), sample["report"])
+        if "past" in sample:
+            assert_report_alike(samples.past(config, stored), sample["past"])
 
         continued = samples.advance(config, samples.LATER, stored)
         for partition, checkpoint in continued.checkpoints.items():
@@ -131,8 +133,10 @@ def test_a_checkpoint_answers_as_it_did_and_goes_on(sample, config, redis_server
             lease.save(checkpoint)
         report = samples.report(config, Reader(store).read())
     unbroken = samples.report(config, samples.advance(config, WHOLE))
+    if "past" in sample:
+        assert_alike(report, unbroken)
+    # Format version 1 did not note which group lost an event, so none can win a place by those.
     assert_alike(*(of_synopsis("plain", each) for each in (report, unbroken)))
-    # A group can win a place only by the events that it is known to have lost.
     events = (event_bounds(of_synopsis("small", each)) for each in (report, unbroken))
     assert_agree(*events)
 
