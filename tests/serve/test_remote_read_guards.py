@@ -16,6 +16,7 @@ from consumers.serve.remote_read import reading
 from consumers.serve.remote_read.times import Client, Window, sample_times
 from consumers.serve.remote_read.wire import MESSAGES, OPERATORS, Hints, decompress
 from consumers.serve.server import Server
+from tests.every_kind import events, every_kind
 from tests.serve.shop import HOUR, MIDNIGHT, MINUTE
 
 DIRECT = {"trust_env": False, "verify": False}  # no proxy, and no time spent on certificates
@@ -113,3 +114,12 @@ def test_a_chart_of_grafanas_takes_one_span_a_point(is_left_open):
     hints = Hints(MIDNIGHT - 5 * MINUTE + is_left_open, MIDNIGHT + 6 * HOUR, HOUR)
     times = sample_times(hints, Window.parse("1h", None), Client(None, is_left_open))
     assert list(times) == list(range(MIDNIGHT, hints.end + 1, HOUR))
+
+
+def test_every_kind_answers_a_window_that_is_off_its_steps(make_site):
+    synopses = every_kind(by="group", history=[{"step": "1h", "keep": "7d"}])
+    site = make_site(synopses).feed(list(events(300, MIDNIGHT, 5 * HOUR)))
+    time, chosen = MIDNIGHT - 80 * MINUTE, [("group_by", "=", "group")]
+    for name in synopses:
+        found = series(post(site, request(*chosen, synopsis=name, start=time, end=time)))
+        assert found, name
