@@ -22,7 +22,7 @@ SYNOPSES = {
 
 @pytest.fixture
 def site(make_site):
-    top = clock.now() // HOUR * HOUR
+    top = clock.now() // (2 * HOUR) * (2 * HOUR)  # where a span of `every=2h` ends
     countries = ["DE", "FR", "=cmd()"]
     events = [
         {"ts": top - 1 - n * HOUR // 6, "country": countries[n % 3], "value": n % 2, "user": n}
