@@ -205,6 +205,7 @@ class Answerer:
         questions: tuple[Question, ...],
     ) -> None:
         name, window, counts = track.synopsis.name, RANGE, []
+        note = None
         for each in sections:
             section, rendered = self._render(self.with_earlier(each, questions), questions)
             report.answers += rendered.rows
@@ -213,9 +214,10 @@ class Answerer:
             window = section.window
             if section.chosen.labels:
                 listed = sum(group is not None for group in section.listing.groups)
+                note = section.shortfall.note if section.shortfall else note
                 counts.append((len(section.chosen.pane.occupied()), listed))
         if counts:
-            report.groups.append(Groups(name, window, *max(counts)))
+            report.groups.append(Groups(name, window, *max(counts), note))
         self._add_skips(report, track, window)
 
     def _add_skips(self, report: Report, track: TrackConfig, window: str) -> None:

@@ -56,13 +56,17 @@ class Skipped(Struct):
     events: int
 
 
-class Groups(Struct):
-    """How many groups one window of one synopsis has, the overflow group aside."""
+class Groups(Struct, omit_defaults=True):
+    """How many groups one window of one synopsis has, the overflow group aside.
+
+    With a `note`, events are missing, and so may whole groups be.
+    """
 
     synopsis: str
     window: str
     groups: int
     listed: int
+    note: str | None = None
 
 
 class Report(Struct, kw_only=True, omit_defaults=True):

@@ -40,6 +40,11 @@ def answer_families(config: Config, report: Report, own: OwnMetrics) -> tuple[li
     flagged: set[tuple[str, ...]] = set()
     for row in report.answers:
         sections[row.synopsis, row.window].append(list(_series(config, row, flagged)))
+    for each in report.groups:
+        if each.note and not each.listed:  # or nothing would tell it from a quiet window
+            labels = {"pipeline": config.name, "synopsis": each.synopsis, "window": each.window}
+            flag = Series(PREFIX + INCOMPLETE.name, INCOMPLETE.help, labels, 1)
+            sections[each.synopsis, each.window].append([flag])
 
     families: dict[str, Metric] = {}
     room, dropped = config.max_series, 0

@@ -128,7 +128,8 @@ class Server:
         with self._merging:
             answerer = Answerer(self.config, snapshot, at, old.answerer if old else None)
             report = answerer.report(self._standing)
-        if old and report.answers == old.report.answers and not self._own_metrics.is_waiting:
+        is_same = old and (report.answers, report.groups) == (old.report.answers, old.report.groups)
+        if old and is_same and not self._own_metrics.is_waiting:
             series = old.series
         else:
             families, dropped = answer_families(self.config, report, self._own_metrics)

@@ -10,6 +10,7 @@ from consumers.config import RouteConfig, SynopsisConfig
 from consumers.decode import Table, Values
 from consumers.state.panes import group_ids
 from consumers.state.portion import Portion
+from consumers.state.time_span import TimeSpan, time_span
 from synopses import Keys
 from synopses.columns import Column, Record
 from synopses.compiled import Flags, Hashes
@@ -75,11 +76,9 @@ class Batch:
         return timed
 
     @cached_property
-    def time_span(self) -> tuple[int, int] | None:
-        """The earliest and the latest of those times."""
-        times = np.asarray(self.table.times().column)
-        valid = times if self.timed.all() else times[self.timed]
-        return (int(valid.min()), int(valid.max())) if len(valid) else None
+    def time_span(self) -> TimeSpan | None:
+        """Of those rows."""
+        return time_span(np.asarray(self.table.times().column), self.timed)
 
     def shared(self, make: Callable[["Batch", K], T], key: K) -> T:
         """`make(self, key)`, worked out once however many tracks ask."""

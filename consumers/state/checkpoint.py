@@ -47,6 +47,7 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
     oldest_step: int | None = None  # earlier ones have expired
     finer_oldest: tuple[int, ...] = ()  # the same for each tier before the coarsest
     newest: int | None = None  # the latest usable time of an event
+    lateness: int = 0  # the most that an event was older than one before it
     taken: int = 0  # events that went into a pane
     unplaced: int = 0  # events that were skipped for their time
     future: tuple[Future, ...] = ()
@@ -68,8 +69,11 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
 
     def with_gap(self, size: int, through: int | None, now: int) -> "TrackHead":
         """After messages were lost that came later than `through`. `size` is 0 if not known."""
-        start = None if through is None or self.newest is None else min(through, self.newest)
-        start = start if self.gap_until is None else self.gap_from
+        start = None
+        if through is not None and self.newest is not None:  # they may be as late as any other
+            start = min(through, self.newest) - self.lateness
+        if self.gap_until is not None:
+            start = None if start is None or self.gap_from is None else min(start, self.gap_from)
         return replace(self, gap=self.gap + size, gap_from=start, gap_until=now)
 
     def page_names(self) -> Iterator[bytes]:

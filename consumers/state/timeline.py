@@ -11,6 +11,7 @@ from consumers.config.steps import Steps
 from consumers.state.batch import MISSING, Batch, Feed
 from consumers.state.checkpoint import TrackHead
 from consumers.state.portion import Portion
+from consumers.state.time_span import TimeSpan, time_span
 from synopses.compiled import Flags, Integers
 
 LATE = "late"
@@ -29,7 +30,7 @@ class Placement:
     oldest: Oldest
     portions: dict[int, Portion]
     skipped: dict[str, int] = field(default_factory=dict)
-    newest: int | None = None  # the latest usable time in the batch
+    span: TimeSpan | None = None  # of the batch's usable times
     future: Integers | None = None  # the times of the events that were skipped as such
 
 
@@ -40,7 +41,7 @@ class _Schedule:
     oldest: Oldest
     panes: Mapping[int, Integers | None]
     skipped: dict[str, Flags]
-    newest: int | None = None
+    span: TimeSpan | None = None
 
 
 def place(
@@ -65,7 +66,7 @@ def place(
         schedule.oldest,
         {key: portion for key, portion in portions.items() if portion},
         {why: count for why, count in counts.items() if count},
-        schedule.newest,
+        schedule.span,
         np.asarray(batch.table.times().column)[skipped[FUTURE]] if counts.get(FUTURE) else None,
     )
 
@@ -78,7 +79,7 @@ def _ahead_of_backlog(tiers: Sequence[Tier], batch: Batch, head: TrackHead, back
     """
     if len(tiers) == 1 or backlog <= 0 or head.newest is None or not batch.time_span:
         return head.oldest
-    last = min(batch.time_span[1], batch.now)
+    last = min(batch.time_span.last, batch.now)
     ahead = max(last - head.newest, 0) * backlog // (2 * max(batch.messages, 1))
     end = min(last + ahead, batch.now)
     skipped = (min(each.steps.at(end) - each.keep, each.steps.at(last)) + 1 for each in tiers[:-1])
@@ -115,21 +116,21 @@ def _schedule(batch: Batch, track: tuple[tuple[Tier, ...], int, Oldest]) -> _Sch
     times: Integers = np.asarray(values.column)
     skipped = {MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()}
     timed, span = batch.timed, batch.time_span
-    if span and span[1] > batch.now + max_future:
+    if span and span.last > batch.now + max_future:
         skipped[FUTURE] = timed & (times > batch.now + max_future)
         timed = timed & ~skipped[FUTURE]
-        span = (span[0], int(times[timed].max())) if timed.any() else None
+        span = time_span(times, timed)
     if not span:
         return _Schedule(before, {}, skipped)
 
-    first, last = span
+    first, last, _ = span
     floors = before or (_BEGINNING,) * len(tiers)
     passed = [tier.steps.at(min(last, batch.now)) - tier.keep + 1 for tier in tiers]
     oldest = tuple(map(max, floors, passed))
     if tiers[0].steps.at(first) == (step := tiers[0].steps.at(last)) >= oldest[0]:
         # As nearly every batch of a live topic is.
         only = np.flatnonzero(timed) if skipped else None
-        return _Schedule(oldest, {step * len(tiers): only}, skipped, last)
+        return _Schedule(oldest, {step * len(tiers): only}, skipped, span)
 
     rows, coarsest = np.flatnonzero(timed), tiers[-1]
     times = times[rows]
@@ -145,7 +146,7 @@ def _schedule(batch: Batch, track: tuple[tuple[Tier, ...], int, Oldest]) -> _Sch
         by_step = _by_step(tier.steps, times[kept], rows[kept])
         panes |= {step * len(tiers) + number: some for step, some in by_step}
         times, rows = times[~kept], rows[~kept]
-    return _Schedule(oldest, panes, skipped, last)
+    return _Schedule(oldest, panes, skipped, span)
 
 
 def _by_step(steps: Steps, times: Integers, rows: Integers) -> Iterator[tuple[int, Integers]]:

@@ -87,8 +87,10 @@ class Track:
         if arrival.skipped or unplaced:
             skipped = Counter(head.skipped) + Counter(arrival.skipped) + Counter(placement.skipped)
             head.skipped = dict(sorted(skipped.items()))
-        if placement.newest is not None:
-            head.newest = max(placement.newest, head.newest or placement.newest)
+        if span := placement.span:
+            before = span.first if head.newest is None else head.newest
+            head.newest = max(span.last, before)
+            head.lateness = max(head.lateness, span.lateness, before - span.first)
         if placement.future is not None:
             head.future = with_future(head.future, placement.future)
         if placement.oldest != head.oldest:

@@ -9,6 +9,7 @@ from consumers.state.panes import Pane, group_ids
 from consumers.state.panes.pages import Page
 from consumers.state.panes.stored import StoredPane, read_pane
 from consumers.state.portion import Portion
+from consumers.state.time_span import time_span
 from synopses import Keys, QuestionError, Synopsis
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import Column, Record
@@ -37,6 +38,7 @@ def made_up_columns(prototype: Synopsis) -> list[Column]:
 def warm_up(prototype: Synopsis, answers: bool = False) -> None:
     """Runs a synopsis on made-up events as a worker does, and with `answers` as a server does."""
     rows = np.arange(_ROWS)
+    time_span(rows, rows > 0)
     by = [Keys.of(np.minimum(rows // 10, 2))]  # the third group wins a slot from the first
     columns = made_up_columns(prototype)
     required = [None if i.optional else c for i, c in zip(prototype.inputs, columns, strict=True)]

@@ -85,8 +85,9 @@ def test_the_status_tells_what_the_history_keeps_and_how_far_the_workers_are(sit
     assert site.metrics().value("synopsis_server_delay_seconds") >= 0
 
 
-def test_with_no_news_a_window_gains_its_note_as_time_passes(make_site, monkeypatch):
-    site = make_site({"n": {"kind": "count", "windows": ["1h"]}}).feed([{}])
+@pytest.mark.parametrize("keys", [{"windows": ["1h"]}, {"windows": ["30s"], "by": "g"}])
+def test_with_no_news_a_window_gains_its_note_as_time_passes(make_site, monkeypatch, keys):
+    site = make_site({"n": {"kind": "count", **keys}}).feed([{}])
     assert "synopsis_incomplete" not in site.metrics().text
     later = clock.now() + 61_000
     monkeypatch.setattr(clock, "now", lambda: later)

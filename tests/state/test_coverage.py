@@ -219,3 +219,15 @@ def test_a_range_that_has_not_ended_blames_no_worker(counting):
     [row] = live(config, saved, start="-1h", end=iso(NOW + HOUR))["answers"]
     assert (row["lower"], row["upper"]) == (1, None)
     assert row["note"] == "incomplete: it reaches into the future"
+
+
+@pytest.mark.parametrize(("late", "is_noted"), [(0, False), (10 * HOUR, True)])
+def test_a_gap_reaches_as_far_back_as_events_have_come_late(counting, late, is_noted):
+    config = counting("all", history="2d")
+    events = [{"ts": NOW - age} for age in (8 * HOUR, HOUR, HOUR + late)]
+    saved = with_head(checkpoint_of(config, events), through=NOW - HOUR)
+    state = PartitionState(config.streams[0], Partition("t", 0), saved)
+    state.skip_to(50)
+    [past] = report_of(config, state.checkpoint(), start="-9h", end="-7h")["answers"]
+    [recent] = report_of(config, state.checkpoint(), start="-2h")["answers"]
+    assert ("note" in past, past["lower"], recent["upper"]) == (is_noted, 1, None)
