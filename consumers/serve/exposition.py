@@ -40,11 +40,12 @@ def answer_families(config: Config, report: Report, own: OwnMetrics) -> tuple[li
     flagged: set[tuple[str, ...]] = set()
     for row in report.answers:
         sections[row.synopsis, row.window].append(list(_series(config, row, flagged)))
-    for each in report.groups:
-        if each.note and not each.listed:  # or nothing would tell it from a quiet window
-            labels = {"pipeline": config.name, "synopsis": each.synopsis, "window": each.window}
-            flag = Series(PREFIX + INCOMPLETE.name, INCOMPLETE.help, labels, 1)
-            sections[each.synopsis, each.window].append([flag])
+    # Or nothing would tell a window that has lost its groups from a quiet one.
+    for name, window in ((g.synopsis, g.window) for g in report.groups if g.note and not g.listed):
+        labels = {"pipeline": config.name, "synopsis": name, "window": window}
+        sections[name, window].append(
+            [Series(PREFIX + INCOMPLETE.name, INCOMPLETE.help, labels, 1)]
+        )
 
     families: dict[str, Metric] = {}
     room, dropped = config.max_series, 0
