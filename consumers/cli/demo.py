@@ -13,7 +13,7 @@ from rich.live import Live
 
 from consumers import logs
 from consumers.answers.report import Report
-from consumers.cli import events
+from consumers.cli import compiling, events
 from consumers.cli.service import Service
 from consumers.cli.signals import stop_on_signals
 from consumers.cli.tables import bounds, console, labels, table, text, value
@@ -22,6 +22,7 @@ from consumers.config.durations import DAY
 from consumers.errors import UserError
 from consumers.serve.listener import bind
 
+_CONFIG = Path(__file__).with_name("demo.yaml")
 _PAST = 3 * DAY
 _MOST_UNREAD = 150_000  # messages; the built-in broker keeps 5 MiB in each of four partitions
 _SECONDS_BETWEEN_PRINTS = 5  # when the output is no terminal
@@ -34,10 +35,15 @@ def run(listen: str | None, usual_address: str, seconds: float | None) -> None:
     producer = Producer({"test.mock.num.brokers": 1, "log_level": 0, **batching})
     [broker] = producer.list_topics(events.TOPIC, timeout=10).brokers.values()
     with ExitStack() as stack:
+        stack.enter_context(compiling.second_core(_CONFIG))
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         config = replace(
-            load(Path(__file__).with_name("demo.yaml")),
-            kafka={"bootstrap.servers": f"{broker.host}:{broker.port}"},
+            load(_CONFIG),
+            # The built-in broker would keep a classic group waiting for three seconds.
+            kafka={
+                "bootstrap.servers": f"{broker.host}:{broker.port}",
+                "group.protocol": "consumer",
+            },
             data_dir=Path(folder),
         )
         service = stack.enter_context(
@@ -50,6 +56,7 @@ def run(listen: str | None, usual_address: str, seconds: float | None) -> None:
             thread = threading.Thread(target=target, args=arguments)
             thread.start()
             stack.callback(thread.join)
+        compiling.load_loops(config, stop)
         service.run(stop)
 
 
@@ -77,11 +84,11 @@ def _if_free(address: str) -> str:
 def _show(service: Service, seconds: float | None, stop: threading.Event) -> None:
     output = console()
     output.print(text(f"Status page {service.url}/   Metrics {service.url}/metrics   Ctrl-C stops"))
-    waiting = text("Starting. The first run compiles the inner loops, which takes about a minute.")
+    waiting = text("Starting. The first run compiles the inner loops, which takes a little while.")
     began, printed = None, -_SECONDS_BETWEEN_PRINTS
     try:
         with Live(waiting, console=output) as live:
-            while not stop.wait(0.5):
+            while not stop.wait(0.5 if began else 0.1):
                 view = service.server.view if service.server else None
                 if not view or not view.report.read:
                     continue
