@@ -15,6 +15,7 @@ from tests.faults.numbered import (
     counted,
     event,
     events,
+    stored_through,
     stream,
     wait_for,
     wait_for_exactly,
@@ -76,6 +77,20 @@ def test_a_restarted_partition_delivers_nothing_stale_however_slow_the_broker(re
     assert wait_until(at_the_end, PATIENCE) == {partition: 100_000}
     fetcher.close()
     assert offsets == list(range(5, 100_000))
+
+
+def test_a_slow_topic_is_counted_between_rare_checkpoints(real_kafka, pipeline):
+    topic = real_kafka.create_topic(partitions=1)
+    real_kafka.produce(topic, events(5))
+    worker = pipeline.configure(stream(topic), checkpoint_every="1h").worker()
+
+    def has_counted(count):
+        return worker.metrics().total("synopsis_worker_messages_total") == count
+
+    worker.wait_for(lambda: has_counted(5), PATIENCE, ignoring=[OSError])
+    worker.wait_for(lambda: stored_through(pipeline, topic), PATIENCE)
+    real_kafka.produce(topic, events(3))
+    worker.wait_for(lambda: has_counted(8), PATIENCE)
 
 
 def test_aborted_transactions_never_count_and_the_lag_reaches_zero(real_kafka, pipeline):
