@@ -13,6 +13,7 @@ from consumers.decode.derived import Derived, join_keys, read_input
 from consumers.decode.formats.json import embedded
 from consumers.decode.formats.json_lists import is_json
 from consumers.decode.nulls import null_rows
+from consumers.decode.numbers import as_weights
 from consumers.decode.plan import Plan
 from consumers.decode.reasons import Reason
 from consumers.decode.rows import Records, Rows
@@ -80,6 +81,9 @@ class Columns:
                 column, reasons = column[owners], reasons[owners]
             elif isinstance(field, Expression):
                 column, reasons = self.derived(field).converted(type)
+            elif type == "weight":  # one synopsis's weight is often another's number
+                numbers, reasons = self.converted(field, "number")
+                column, reasons = as_weights(np.array(numbers), reasons.copy())
             else:
                 column, reasons = CONVERSIONS[type](self.cells(field))
             self._converted[field, type] = column, self._with_failures(field, reasons)

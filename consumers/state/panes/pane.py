@@ -154,7 +154,7 @@ class Pane:
 
     def _note(self, slots: Integers) -> None:
         if self.changed is not None:
-            _flag_blocks(self.changed, slots)
+            _flag_blocks(self.changed, slots if self.names else slots[:1])
 
     # Merging and narrowing
 
