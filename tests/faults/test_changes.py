@@ -56,7 +56,7 @@ def test_a_new_synopsis_or_window_starts_now_or_backfills_and_says_since_when(ka
         if row["measure"] == "total"
     } == {
         ("sum", "all"): whole,
-        ("sum", "1h"): late,
+        ("sum", "1h"): (late[0], None, late[2]),  # the hour reaches back before its start
         ("deep", "all"): whole,
         ("deep", "1h"): whole,
         ("new", "all"): late,
@@ -92,7 +92,7 @@ def test_ask_top_confidence_and_max_groups_change_without_losing_state(real_kafk
     assert {row["labels"]["n"]: (row["value"], row["upper"]) for row in groups} == {
         "1": (40, 40),
         "2": (30, 30),
-        "3": (5, None),  # its first 20 overflowed
+        "3": (5, 25),  # its first 20 overflowed
         "__overflow__": (30, 30),
     }
     assert "not in use" not in worker.log

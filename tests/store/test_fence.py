@@ -138,7 +138,7 @@ def test_a_failover_that_loses_staged_pages_refuses_the_head(store, redis_server
     replica = client.dump(key)
     before_request(lambda number, _: number == 2 and client.restore(key, 0, replica, replace=True))
     with pytest.raises(RefusedError):
-        lease.save(NEW)
+        lease.save(checkpoint(20, *pages(2, *[40] * 6)))
     assert served(store) == OLD
 
 
