@@ -39,6 +39,7 @@ T = TypeVar("T")
 
 _POLL_SECONDS = 0.2
 _SHORTEST_TICK, _LONGEST_TICK = 1000, 2500  # milliseconds between two views without news
+_QUIET_SECONDS, _LONGEST_SETTLING = 0.05, 0.25
 _PATIENCE = 300.0
 _LONGEST_WAIT = 10.0
 _DELAY_HELP = "Time since every partition was last known to be read to its end."
@@ -103,7 +104,7 @@ class Server:
     def refresh(self) -> None:
         started, old = time.monotonic(), self.view
         try:
-            snapshot = self._reader.read()
+            snapshot, waited = self._settled_snapshot()
             at = clock.now()
             # Without any news, steps still pass and workers still fall behind.
             if (
@@ -119,9 +120,19 @@ class Server:
             return
         if self.view and (not old or self.view.series is not old.series):
             self._refreshes += 1
-            self._refresh_seconds += time.monotonic() - started
+            self._refresh_seconds += time.monotonic() - started - waited
         self._read_at = started
         self.health.report("redis", None)
+
+    def _settled_snapshot(self) -> tuple[Snapshot, float]:
+        """With the seconds that it waited for a round of saves to end, so as to merge only once."""
+        snapshot, waited = self._reader.read(), 0.0
+        known = self.view.snapshot if self.view else snapshot
+        deadline = time.monotonic() + min(self.config.checkpoint_every / 8, _LONGEST_SETTLING)
+        while snapshot is not known and time.monotonic() + _QUIET_SECONDS <= deadline:
+            time.sleep(_QUIET_SECONDS)
+            known, snapshot, waited = snapshot, self._reader.read(), waited + _QUIET_SECONDS
+        return snapshot, waited
 
     def _build(self, snapshot: Snapshot, at: int) -> View:
         old = self.view
