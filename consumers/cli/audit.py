@@ -137,6 +137,6 @@ def _cells(row: AuditRow) -> Mapping[str, str]:
         ">estimate": tables.value(row),
         ">bounds": tables.bounds(row),
         ">exact": f"far {row.side}" if row.side else tables.number(row.exact),
-        ">rank": tables.number(row.rank),
+        ">rank": "" if row.rank is None else tables.number(row.rank),
         "inside": {True: "yes", False: "NO", None: ""}[row.holds],
     }

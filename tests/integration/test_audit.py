@@ -92,6 +92,13 @@ def test_sound_state_passes_with_its_history_and_its_top_list(sound, strictly):
     assert (code, found) == (0, [(COUNT // 4, True)] * 2)
 
 
+def test_only_the_items_of_a_top_list_have_a_printed_rank(sound, capsys):
+    audit.run(load(sound.path), Options(synopsis="pages"), 1000, strict=False, as_json=False)
+    printed = capsys.readouterr().out
+    assert "rank" in printed
+    assert "?" not in printed
+
+
 @pytest.mark.parametrize(("factor", "side"), [(2, "below"), (0.5, "above")])
 def test_quantiles_that_are_far_off_get_a_no(sound, strictly, plant, factor, side):
     def scaled(answer):
