@@ -95,7 +95,10 @@ class Section:
             for question in questions:
                 if question.keys() == COMPARISON and group and "/".join(group) == question["group"]:
                     answers += self._compare(state(), lost, question["with"])
-            found.append(list({(a.measure, *a.labels.items()): a for a in answers}.values()))
+            once: dict[object, Answer] = {}
+            for answer in answers:
+                once.setdefault((answer.measure, *answer.labels.items()), answer)
+            found.append(list(once.values()))
         return found
 
     def _despite(

@@ -286,3 +286,10 @@ def test_the_table_tells_of_a_choice_without_groups_and_repeats_no_skips(tmp_pat
         "n  all  no group has an event",
         "skipped: 1 missing",
     ]
+
+
+def test_an_item_that_is_asked_for_keeps_its_mark_in_the_top_list(tmp_path):
+    config = configure(tmp_path, {"n": {"kind": "frequent", "field": "x", "top": 1}})
+    snapshot = scanned(config, [{"x": x} for x in "aaab"], 1, 10)
+    rows = report_from(config, snapshot, ask=["item=a"])["answers"]
+    assert [row["in_top"] for row in rows if row["measure"] == "frequency"] == [True]
