@@ -9,9 +9,11 @@ WORKDIR /usr/src/synopses
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY synopses synopses
 COPY consumers consumers
+ARG EXTRAS
 RUN python -m venv /opt/synopses \
-    && pip install --no-cache-dir --disable-pip-version-check --constraint constraints.txt .
-# numba ignores a cache that it cannot write to. Group 0 serves platforms that choose the user id.
+    && pip install --no-cache-dir --disable-pip-version-check --constraint constraints.txt \
+        ".${EXTRAS:+[$EXTRAS]}"
+# Group 0 serves platforms that choose the user id.
 RUN synopses compile \
     && mkdir -p /var/lib/synopses \
     && chmod -R g=u /var/cache/synopses /var/lib/synopses

@@ -17,6 +17,8 @@ x-pipeline: &pipeline
   <<: *service
   build: .
   cap_drop: [ALL]
+  read_only: true
+  tmpfs: [/tmp]
   volumes:
     - ./deploy/demo:/etc/synopses:ro
   healthcheck:

@@ -12,7 +12,7 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from synopses.sources import source_stamp
+from synopses.code_cache import cache_code
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -30,12 +30,8 @@ def kernel(function: F, **options: Any) -> F:
 
     Indexes are checked only under NUMBA_BOUNDSCHECK=1.
     """
-    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
-    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        # numba looks at the loop's own file alone, though steps from others are compiled into it,
-        # and would load unchecked code where checks are asked for.
-        checked = bool(numba.config.BOUNDSCHECK)
-        index._source_stamp = index._source_stamp, source_stamp(function.__module__), checked
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    cache_code(compiled)
     return cast(F, compiled)
 
 

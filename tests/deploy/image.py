@@ -51,7 +51,7 @@ class Image:
         python = shutil.which("python3", path=os.defpath) if os.geteuid() == 0 else sys.executable
         (folder / "python").symlink_to(Path(python).resolve())
         for name, arguments in instructions():
-            if name not in ("EXPOSE", "CMD"):
+            if name not in ("ARG", "EXPOSE", "CMD"):
                 getattr(self, f"_{name.lower()}")(arguments)
 
     def run(self, *arguments):

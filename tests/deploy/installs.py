@@ -52,6 +52,8 @@ def test_the_image_holds_every_kernel(image):
 
 def test_the_image_runs_the_demo_and_every_synopsis_without_compiling(image):
     before = cached(image)
+    # As with a read-only root file system.
+    subprocess.run(["chmod", "-R", "a-w", image.env["NUMBA_CACHE_DIR"]], check=True)
     assert "messages read" in image.run("demo", "--listen", "127.0.0.1:0", "--seconds", 1)
 
     config, events = image.root / "every.yaml", image.root / "events.jsonl"

@@ -173,6 +173,7 @@ def test_naming_a_metric_keeps_the_stored_state(tmp_path):
 
 
 def test_check_warns_of_a_label_that_prometheus_renames(tmp_path, caplog):
-    check.run(config_with(tmp_path, n={"kind": "count", "by": ["job", {"node": "instance"}]}), True)
+    config = config_with(tmp_path, n={"kind": "count", "by": ["job", {"node": "instance"}]})
+    check.run(config, check.Plan(), as_json=True)
     [warning] = caplog.messages
     assert 'stores the label "job" as "exported_job"' in warning
