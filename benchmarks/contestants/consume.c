@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { CONSUMER = 1, PARTITION_EOF = -191, BATCH = 4000, POLL_MS = 20 };
+enum { CONSUMER = 1, PARTITION_EOF = -191, BATCH = 65536, POLL_MS = 200 };
 
 typedef struct { int error; } Message;
 typedef struct { char *topic; int32_t partition; int64_t offset; } Position;
@@ -60,8 +60,10 @@ int main(int count, char **arguments) {
     long total = atol(arguments[3]), read = 0;
     double first = 0;
     while (read < total) {
-        ssize_t size = rd_kafka_consume_batch_queue(queue, POLL_MS, messages, BATCH);
-        if (size > 0 && !first) first = now();
+        /* As the worker does: wait for one message, then take all that are there. */
+        if (rd_kafka_consume_batch_queue(queue, POLL_MS, messages, 1) < 1) continue;
+        if (!first) first = now();
+        ssize_t size = 1 + rd_kafka_consume_batch_queue(queue, 0, messages + 1, BATCH - 1);
         for (ssize_t row = 0; row < size; row++) {
             if (!messages[row]->error) read++;
             else if (messages[row]->error != PARTITION_EOF) fail(rd_kafka_message_errstr(messages[row]));

@@ -27,7 +27,8 @@ _CONSUMER = {
     "socket.timeout.ms": "20000",  # how long a broker that hangs can keep a partition
     "fetch.wait.max.ms": "100",
     "fetch.queue.backoff.ms": "2",  # the default second would leave a fast worker idle
-    "queued.max.messages.kbytes": "4096",  # one reply ahead; more would only leave the cache
+    # One reply ahead. With more, the client allocates while we free, and both wait for the lock.
+    "queued.max.messages.kbytes": "1024",
     "fetch.max.bytes": "4194304",
     "max.partition.fetch.bytes": "4194304",  # so a backlog comes in batches of one partition
     "enable.auto.offset.store": "false",
