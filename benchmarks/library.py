@@ -23,7 +23,7 @@ from rich.table import Table
 import synopses
 from synopses import serial
 from synopses.columns import as_column
-from synopses.hashing import draws
+from synopses.common.hashing import draws
 
 BATCH = 20_000  # rows a call, as a worker gathers them
 AGAINST_PEER, AGAINST_HLL = 5, 1 / 6

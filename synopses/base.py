@@ -11,10 +11,10 @@ import numpy as np
 from synopses import serial
 from synopses.answer import EVENTS, Answer, Measure
 from synopses.columns import KEY, Column, Input, Record, as_column
+from synopses.common.frames import counts_of
+from synopses.common.hashing import draws
 from synopses.compiled import Hashes
 from synopses.errors import DamagedError, MergeError, QuestionError, SettingsError, unknown
-from synopses.frames import counts_of
-from synopses.hashing import draws
 from synopses.keys import Keys, key_text
 from synopses.recount import Recount
 from synopses.serial import Part, Parts

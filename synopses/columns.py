@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from synopses.common.frames import columns_of, is_frame, is_null, one_column
 from synopses.compiled import Flags, Floats, Integers
-from synopses.frames import columns_of, is_frame, is_null, one_column
 from synopses.keys import Keys, key_text
 
 

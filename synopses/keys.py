@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from synopses.common.frames import is_null, one_column
+from synopses.common.hashing import hash_spans
 from synopses.compiled import Bytes, Flags, Hashes, Integers, kernel, prefetch_text
-from synopses.frames import is_null, one_column
-from synopses.hashing import hash_spans
 
 # Whole numbers written with a larger exponent keep it, so that 1e999999 stays short.
 _MAX_WRITTEN_OUT = 400

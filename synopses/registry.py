@@ -16,8 +16,8 @@ from synopses import (
     sampling,
 )
 from synopses.base import Synopsis, unpack
+from synopses.common.pointers import pointer
 from synopses.errors import SettingsError, unknown
-from synopses.pointers import pointer
 
 ENTRY_POINTS = "synopses.operators"
 

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 
 from consumers.state.panes import Pane
-from synopses.footprint import footprint
+from synopses.common.footprint import footprint
 
 CACHED_BYTES = 256 * 2**20
 

@@ -16,7 +16,7 @@ from consumers.config.questions import COMPARISON, is_set, sets_among
 from consumers.config.show import Show
 from consumers.state.panes import Group, Pane
 from synopses import Answer, Synopsis, parse_set, serial
-from synopses.absent import despite
+from synopses.common.absent import despite
 from synopses.keys import key_text
 from synopses.tables import GroupTable, new_table
 

@@ -14,7 +14,7 @@ from consumers.state.handover import MANY_PANES
 from consumers.state.panes import Pane
 from consumers.state.panes.pane import most_losses
 from consumers.state.panes.stored import read_pane
-from synopses.footprint import footprint
+from synopses.common.footprint import footprint
 
 KEY_BYTES = 32
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import PurePath
 
 from consumers.config.decoding import Decoding
-from consumers.decode.roles import Field, words
-from consumers.decode.survey import Survey
+from consumers.decode.survey.roles import Field, words
+from consumers.decode.survey.sample import Survey
 from consumers.secrets import is_secret
 
 _PLAIN = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z_][\w.-]*", re.ASCII)

@@ -18,7 +18,14 @@ from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, Messages, Table, read_file
 from consumers.decode.files.opening import HEAD_BYTES, open_content
 from consumers.decode.files.sniffing import find_sheet, has_csv_name, has_header, is_csv
-from consumers.decode.survey import ACCESS_LOG, DATED_LINES, LEVELLED_LOG, SYSLOG, Survey, survey
+from consumers.decode.survey.sample import (
+    ACCESS_LOG,
+    DATED_LINES,
+    LEVELLED_LOG,
+    SYSLOG,
+    Survey,
+    survey,
+)
 from consumers.errors import UserError
 from consumers.kafka.cluster import TIMEOUT, Cluster
 from consumers.kafka.replay import replay

@@ -4,10 +4,10 @@ A format (`formats/`) finds each wanted field as `Cells`: a span of text and a t
 A `Table` turns cells into keys, numbers and times, in the same way for every format.
 """
 
-from consumers.decode.conversions import Values
 from consumers.decode.decoder import Decoder
 from consumers.decode.files import read_file
 from consumers.decode.messages import Messages
 from consumers.decode.table import Table
+from consumers.decode.values.conversions import Values
 
 __all__ = ["Decoder", "Messages", "Table", "Values", "read_file"]

@@ -8,16 +8,16 @@ import numpy as np
 from consumers.config.fields import Address, Compound, Expression, Field, Origin, Place, Scope
 from consumers.config.paths import Hop
 from consumers.decode.cells import ABSENT, NESTED, NULL, TEXT, Cells, Parsed
-from consumers.decode.conversions import CONVERSIONS, Converted, ValueType
 from consumers.decode.derived import Derived, join_keys, read_input
-from consumers.decode.formats.json import embedded
-from consumers.decode.formats.json_lists import is_json
-from consumers.decode.nulls import null_rows
-from consumers.decode.numbers import as_weights
+from consumers.decode.formats.json.lists import is_json
+from consumers.decode.formats.json.messages import embedded
 from consumers.decode.plan import Plan
 from consumers.decode.reasons import Reason
 from consumers.decode.rows import Records, Rows
-from consumers.decode.times import to_times
+from consumers.decode.values.conversions import CONVERSIONS, Converted, ValueType
+from consumers.decode.values.nulls import null_rows
+from consumers.decode.values.numbers import as_weights
+from consumers.decode.values.times import to_times
 from synopses.compiled import Bytes, Integers
 from synopses.keys import Keys
 

@@ -11,20 +11,19 @@ from consumers.config.decoding import Decoding
 from consumers.config.fields import Place, compound_name
 from consumers.config.paths import Path, Steps
 from consumers.config.where import parse_where
-from consumers.decode import envelope
 from consumers.decode.cells import NULL, TEXT, Cells, Format, Parsed
 from consumers.decode.columns import Columns
-from consumers.decode.conversions import CONVERSIONS
-from consumers.decode.formats import format_for, load_walker
-from consumers.decode.hints import hints
+from consumers.decode.formats import envelope, format_for, load_walker
+from consumers.decode.formats.hints import hints
+from consumers.decode.formats.message_keys import KeyReader
+from consumers.decode.formats.message_parts import read_part
 from consumers.decode.lists import split_lines
-from consumers.decode.message_keys import KeyReader
-from consumers.decode.message_parts import read_part
 from consumers.decode.messages import Messages
 from consumers.decode.plan import Plan
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
 from consumers.decode.rows import Records, Rows
 from consumers.decode.table import Table
+from consumers.decode.values.conversions import CONVERSIONS
 from consumers.errors import UserError
 from synopses.compiled import Bytes, Integers
 

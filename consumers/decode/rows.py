@@ -7,9 +7,9 @@ import numpy as np
 
 from consumers.config.paths import Hop, Steps
 from consumers.decode.cells import ABSENT, Cells, Items, Parsed
-from consumers.decode.keys import among, to_keys
 from consumers.decode.lists import items_of
 from consumers.decode.reasons import MAX_ITEMS, Reason
+from consumers.decode.values.keys import among, to_keys
 from synopses.compiled import Bytes, Integers
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from consumers.config.fields import Expression, Scope
 from consumers.config.where import Condition
-from consumers.decode import conditions
 from consumers.decode.cells import Cells
 from consumers.decode.columns import Columns
-from consumers.decode.conversions import Values, ValueType
 from consumers.decode.messages import Messages
 from consumers.decode.reasons import Reason, by_name
+from consumers.decode.values import conditions
+from consumers.decode.values.conversions import Values, ValueType
 from consumers.errors import UserError
 from synopses.columns import Column
 from synopses.compiled import Bytes, Flags, Integers

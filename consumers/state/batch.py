@@ -13,8 +13,8 @@ from consumers.state.portion import Portion
 from consumers.state.time_span import TimeSpan, time_span
 from synopses import Keys
 from synopses.columns import Column, Record
+from synopses.common.hashing import draws
 from synopses.compiled import Flags, Hashes
-from synopses.hashing import draws
 
 FILTERED = "filtered"
 MISSING = "missing"

@@ -13,7 +13,7 @@ from consumers.state.time_span import time_span
 from synopses import Keys, QuestionError, Synopsis
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import Column, Record
-from synopses.hashing import draws
+from synopses.common.hashing import draws
 
 _ROWS = 5000  # enough to take a sparse state dense
 

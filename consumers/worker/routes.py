@@ -14,8 +14,8 @@ from consumers.errors import UserError
 from consumers.logs import log
 from consumers.state.batch import Batch
 from synopses import Keys, SettingsError
+from synopses.common.hashing import draws
 from synopses.compiled import Flags, Integers
-from synopses.hashing import draws
 
 
 class KeySet(Protocol):

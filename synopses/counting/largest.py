@@ -10,8 +10,8 @@ from synopses import serial, settings
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import NUMBER, Input, Record
+from synopses.common.rounding import as_read
 from synopses.compiled import Floats, Hashes, Integers
-from synopses.rounding import as_read
 from synopses.serial import Part, Parts, require
 
 LARGEST = Measure("largest", "The largest numbers; rank 1 is the first.", ("rank",), trend="rises")

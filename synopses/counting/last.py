@@ -8,8 +8,8 @@ import numpy as np
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import NUMBER, TIME
+from synopses.common.rounding import as_read
 from synopses.compiled import Flags, Floats, Integers
-from synopses.rounding import as_read
 from synopses.serial import Part, Parts, require
 from synopses.tables.arrays import PerGroup
 from synopses.tables.lone import TableSynopsis

@@ -10,17 +10,17 @@ import numpy as np
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import NUMBER
+from synopses.common.rounding import as_read
+from synopses.common.whole import whole
 from synopses.compiled import Floats, Integers
 from synopses.counting import totals
 from synopses.counting.exact_sums import DIGITS, ExactSums
 from synopses.counting.totals import TOTAL, Sum, quotient
-from synopses.rounding import as_read
 from synopses.serial import Part, Parts
 from synopses.tables import version_1
 from synopses.tables.extremes import GREATEST, LEAST, Extremes
 from synopses.tables.lone import TableSynopsis
 from synopses.tables.native import ArrayTable
-from synopses.whole import whole
 
 MINIMUM = Measure("minimum", "The least value.", exact=True, trend="falls")
 MAXIMUM = Measure("maximum", "The greatest value.", exact=True, trend="rises")

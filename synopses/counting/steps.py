@@ -12,8 +12,8 @@ step × place and step × hash of the place, which wrap around.
 
 import numpy as np
 
+from synopses.common.hashing import below, derive
 from synopses.compiled import Integers, inline, kernel
-from synopses.hashing import below, derive
 
 NO_CELLS: Integers = np.empty((0, 4), np.int64)
 

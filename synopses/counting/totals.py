@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from synopses.answer import Answer, Measure
-from synopses.rounding import EVERY_DIGIT, ROUNDED
-from synopses.whole import whole
+from synopses.common.rounding import EVERY_DIGIT, ROUNDED
+from synopses.common.whole import whole
 
 TOTAL = Measure("total", "The sum of the values.", exact=True)
 

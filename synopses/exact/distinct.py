@@ -3,8 +3,8 @@
 import numpy as np
 
 from synopses.answer import Answer
+from synopses.common.sorted_set import SortedSet
 from synopses.keys import Keys
-from synopses.sorted_set import SortedSet
 
 
 class DistinctItems:

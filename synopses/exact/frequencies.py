@@ -7,10 +7,10 @@ from itertools import takewhile
 import numpy as np
 
 from synopses.answer import Answer
+from synopses.common.tally import UNWEIGHTED, Tally
+from synopses.common.whole import whole
 from synopses.compiled import Floats, Hashes
 from synopses.keys import Keys
-from synopses.tally import UNWEIGHTED, Tally
-from synopses.whole import whole
 
 
 class ItemFrequencies:

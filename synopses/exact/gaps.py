@@ -3,8 +3,8 @@
 import numpy as np
 
 from synopses.answer import Answer
+from synopses.common.sorted_set import SortedSet
 from synopses.compiled import Integers
-from synopses.sorted_set import SortedSet
 
 
 class Gaps:

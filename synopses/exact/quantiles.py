@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from synopses.answer import Answer
+from synopses.common.ranks import parse_q, rank
+from synopses.common.tally import Tally
+from synopses.common.whole import whole
 from synopses.compiled import Floats
-from synopses.ranks import parse_q, rank
-from synopses.tally import Tally
-from synopses.whole import whole
 
 _KEEP_ALL = 2**16  # distinct values
 

@@ -5,15 +5,25 @@ from synopses.frequency.boyer_moore import BoyerMoore
 from synopses.frequency.count_min import CountMin
 from synopses.frequency.count_sketch import CountSketch
 from synopses.frequency.misra_gries import MisraGries
+from synopses.frequency.sample import FrequentSample
 from synopses.frequency.sticky import StickySampling
 
 SYNOPSES = (
     MisraGries,
     StickySampling,
+    FrequentSample,
     BoyerMoore,
     CountMin,
     CountSketch,
     AMS,
 )
 
-__all__ = ["AMS", "BoyerMoore", "CountMin", "CountSketch", "MisraGries", "StickySampling"]
+__all__ = [
+    "AMS",
+    "BoyerMoore",
+    "CountMin",
+    "CountSketch",
+    "FrequentSample",
+    "MisraGries",
+    "StickySampling",
+]

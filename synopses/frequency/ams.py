@@ -9,12 +9,12 @@ from msgspec import Meta
 
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.tally import Tally
 from synopses.compiled import Floats
 from synopses.exact import SecondMoment
 from synopses.frequency.linear import LinearSettings, LinearSketch
 from synopses.frequency.medians import odd_depth, row_failure
 from synopses.recount import Recount
-from synopses.tally import Tally
 
 SECOND_MOMENT = Measure(
     "second_moment", "The sum over all items of their squared frequencies.", trend="rises"

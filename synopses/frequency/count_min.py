@@ -8,11 +8,11 @@ from msgspec import Meta
 
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.tally import Tally
 from synopses.exact import ItemFrequencies
 from synopses.frequency.linear import LinearSettings, LinearSketch
 from synopses.frequency.measures import FREQUENCY
 from synopses.recount import Recount
-from synopses.tally import Tally
 
 
 class CountMin(LinearSketch):

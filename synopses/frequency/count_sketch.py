@@ -8,13 +8,13 @@ from msgspec import Meta
 
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.tally import Tally
 from synopses.exact import ItemFrequencies
 from synopses.frequency.ams import second_moment
 from synopses.frequency.linear import LinearSettings, LinearSketch
 from synopses.frequency.measures import FREQUENCY
 from synopses.frequency.medians import odd_depth, row_failure
 from synopses.recount import Recount
-from synopses.tally import Tally
 
 # The bounds need F₂, which is estimated from the same counters and takes this part of δ.
 _MOMENT_SHARE = 0.1

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from synopses.common.hashing import below
 from synopses.compiled import Integers, inline, prefetch
-from synopses.hashing import below
 from synopses.tables.loops import i64, subroutine
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, Heads, move
 

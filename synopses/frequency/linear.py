@@ -7,15 +7,15 @@ import numpy as np
 
 from synopses.base import Synopsis
 from synopses.columns import KEY, WEIGHT
+from synopses.common.counters import load_counters, save_counters
+from synopses.common.hashing import below, derive
+from synopses.common.tally import Tally, weight_at
 from synopses.compiled import Floats, Hashes, inline, kernel
-from synopses.counters import load_counters, save_counters
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import Delta
-from synopses.hashing import below, derive
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
 from synopses.settings import DEFAULT_DELTA, Settings
-from synopses.tally import Tally, weight_at
 
 _ODD = np.uint64(1)  # a Tally's keys are not 0
 _MAX_COUNTERS = 2**27

@@ -6,10 +6,10 @@ import numpy as np
 
 from synopses.answer import Answer
 from synopses.columns import MAX_WEIGHT
+from synopses.common.tally import UNWEIGHTED
+from synopses.common.whole import whole
 from synopses.compiled import Flags, Floats, Integers, kernel
 from synopses.serial import Part, Parts, require
-from synopses.tally import UNWEIGHTED
-from synopses.whole import whole
 
 
 class Mass:

@@ -9,6 +9,7 @@ import numpy as np
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import KEY, MAX_WEIGHT, WEIGHT
+from synopses.common.tally import UNWEIGHTED, weight_at
 from synopses.compiled import Floats, Hashes, Integers, prefetch
 from synopses.exact import ItemFrequencies
 from synopses.frequency.entries import (
@@ -37,7 +38,6 @@ from synopses.tables.loops import AHEAD, allocating_subroutine, bare_kernel, i64
 from synopses.tables.native import ArrayTable
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import START, Heads
-from synopses.tally import UNWEIGHTED, weight_at
 
 # An item's weight since it was last taken in, and the same less the cuts since then.
 SEEN, COUNTER = COUNTS, COUNTS + 1

@@ -10,6 +10,8 @@ from msgspec import Meta
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.columns import DRAW, KEY, WEIGHT
+from synopses.common.hashing import derive, unit
+from synopses.common.tally import weight_at
 from synopses.compiled import Floats, Hashes, Integers, inline, trailing_zeros
 from synopses.exact import ItemFrequencies
 from synopses.frequency.entries import COUNTS, HASH, ITEMS, find, place, reserve, room_of, sweep
@@ -18,7 +20,6 @@ from synopses.frequency.leaders import Leaders
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import FREQUENCY, UNLISTED
 from synopses.frequency.tracked import Tracked
-from synopses.hashing import derive, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require
@@ -26,7 +27,6 @@ from synopses.settings import DEFAULT_DELTA, Seed
 from synopses.tables.loops import bare_kernel, i64, subroutine
 from synopses.tables.native import ONLY
 from synopses.tables.ragged import START, Heads
-from synopses.tally import weight_at
 
 _MAX_R = 2_000_000
 _MAX_HALVINGS = 400  # 2⁶³ events of the greatest weight need fewer

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from synopses.common.counters import load_counters, save_counters
 from synopses.compiled import Bytes, Floats, Integers, inline, kernel, prefetch
-from synopses.counters import load_counters, save_counters
 from synopses.frequency.entries import (
     COUNTS,
     END,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from synopses.answer import Answer
+from synopses.common.sorted_set import SortedSet
 from synopses.compiled import Integers, inline, kernel
 from synopses.graphs.vertices import MAX_VERTICES, Vertices
 from synopses.keys import Keys
-from synopses.sorted_set import SortedSet
 
 # What a search knows of each vertex. `PARENT` is the way back to the root over an unmatched edge.
 MATE, PARENT, BASE, LABEL, VISIT = range(5)

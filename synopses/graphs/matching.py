@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from synopses.answer import Answer, Measure
-from synopses.backlog import NO_KEYS, Backlogged
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import NO_KEYS, Backlogged
 from synopses.compiled import Bytes, Integers, kernel
 from synopses.graphs.blossom import MaximumMatching
 from synopses.graphs.connectivity import roots, unite

@@ -8,16 +8,16 @@ import numpy as np
 
 from synopses import settings
 from synopses.answer import Answer, Measure
-from synopses.backlog import Backlogged, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import Backlogged, most_rows
+from synopses.common.hashed import OPEN, distinct, lowered, runs
+from synopses.common.hashing import derive, mix
+from synopses.common.shares import MAX_SIZE, Size, mean_bounds, surprise
 from synopses.compiled import Hashes, Integers, inline, kernel
 from synopses.graphs.rerun import Rerun
 from synopses.graphs.vertices import EDGE
-from synopses.hashing import derive, mix
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.sampling.hashed import OPEN, distinct, lowered, runs
-from synopses.sampling.shares import MAX_SIZE, Size, mean_bounds, surprise
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
 

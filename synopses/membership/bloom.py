@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from synopses import settings
 from synopses.answer import Answer, Measure
-from synopses.backlog import Backlogged, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import Backlogged, most_rows
+from synopses.common.hashing import mix, unit
 from synopses.compiled import Bytes, Flags, Hashes, inline, kernel
 from synopses.exact import ItemFrequencies
-from synopses.hashing import mix, unit
 from synopses.keys import Keys
 from synopses.recount import Recount
 from synopses.serial import Part, Parts, require

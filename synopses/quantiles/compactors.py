@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from synopses.common.hashing import derive
 from synopses.compiled import Floats, Hashes, Integers, inline, kernel
-from synopses.hashing import derive
 from synopses.tables.loops import bare_kernel, i64
 from synopses.tables.ragged import MARK, ROOM, SIZE, START, Heads, move
 

@@ -11,14 +11,15 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import NUMBER
+from synopses.common.ranks import parse_q, ranks
+from synopses.common.rounding import above, as_read, below
+from synopses.common.whole import whole
 from synopses.compiled import Flags, Floats, Integers, kernel
 from synopses.exact import Ranks
 from synopses.keys import key_text
 from synopses.quantiles.buckets import KEYS, ZERO, bucket_keys, growth, span
 from synopses.quantiles.measures import DEFAULT_QS, QUANTILE
-from synopses.ranks import parse_q, ranks
 from synopses.recount import Recount
-from synopses.rounding import above, as_read, below
 from synopses.serial import Part, Parts
 from synopses.tables import version_1
 from synopses.tables.extremes import GREATEST, LEAST, Extremes
@@ -27,7 +28,6 @@ from synopses.tables.loops import bare_kernel, i64
 from synopses.tables.native import ArrayTable
 from synopses.tables.ragged import SIZE, START, Heads, copy
 from synopses.tables.sorted_rows import COUNT, KEY, SortedRows
-from synopses.whole import whole
 
 _FOLDED = "folded near 0: raise max_buckets"
 

@@ -13,11 +13,11 @@ from synopses import settings
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import NUMBER
+from synopses.common.rounding import EVERY_DIGIT, ROUNDED
 from synopses.compiled import Floats, Integers, kernel
 from synopses.counting.exact_sums import DIGITS, ExactSums
 from synopses.counting.totals import TOTAL, slack, total_answer, total_value
 from synopses.keys import key_text
-from synopses.rounding import EVERY_DIGIT, ROUNDED
 from synopses.serial import Part, Parts
 from synopses.tables import version_1
 from synopses.tables.extremes import Extremes

@@ -11,15 +11,16 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, NUMBER
+from synopses.common.ranks import parse_q, ranks
+from synopses.common.rounding import above, as_read, below
+from synopses.common.whole import whole
 from synopses.compiled import Floats, Hashes, Integers
 from synopses.exact import Ranks
 from synopses.keys import key_text
 from synopses.quantiles import compactors
 from synopses.quantiles.compactors import LEVELS, TOP, VARIANCE, as_items, as_numbers, capacities
 from synopses.quantiles.measures import DEFAULT_QS, QUANTILE
-from synopses.ranks import parse_q, ranks
 from synopses.recount import Recount
-from synopses.rounding import above, as_read, below
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
 from synopses.tables.extremes import Extremes
@@ -27,7 +28,6 @@ from synopses.tables.lone import TableSynopsis
 from synopses.tables.native import ArrayTable
 from synopses.tables.packing import pack, unpack
 from synopses.tables.ragged import ROOM, SIZE, START, USED, Ragged
-from synopses.whole import whole
 
 
 class KllTable(ArrayTable):

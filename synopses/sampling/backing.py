@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 
 from synopses.answer import Answer, Measure
-from synopses.backlog import most_rows
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import most_rows
+from synopses.common.lottery import smallest
+from synopses.common.redraw import as_words, fresh_lots, needs_fresh_lots, warn_if_sampled_alike
+from synopses.common.shares import FRACTION, fraction, margin
 from synopses.compiled import Hashes
 from synopses.keys import Keys
-from synopses.sampling.lottery import smallest
-from synopses.sampling.redraw import as_words, fresh_lots, needs_fresh_lots, warn_if_sampled_alike
-from synopses.sampling.shares import FRACTION, fraction, margin
 from synopses.sampling.window import Sample, WindowSample
 
 SAMPLE_SIZE = Measure("sample_size", "Events in the sample.", exact=True)

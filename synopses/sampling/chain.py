@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from synopses.answer import Answer
-from synopses.backlog import most_rows
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import most_rows
+from synopses.common.hashing import derive, unit
+from synopses.common.redraw import fresh_lots
+from synopses.common.shares import FRACTION, margin, share_bounds
 from synopses.compiled import Hashes, Integers, inline, kernel
-from synopses.hashing import derive, unit
 from synopses.keys import Keys
-from synopses.sampling.redraw import fresh_lots
-from synopses.sampling.shares import FRACTION, margin, share_bounds
 from synopses.sampling.window import Sample, WindowSample
 from synopses.serial import Part, Parts, require
 

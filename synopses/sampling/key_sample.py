@@ -8,19 +8,19 @@ from msgspec import Meta
 
 from synopses import settings
 from synopses.answer import Answer, Measure
-from synopses.backlog import NO_KEYS, Backlogged, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import KEY, Input
+from synopses.common.backlog import NO_KEYS, Backlogged, most_rows
+from synopses.common.hashed import OPEN, distinct, lowered, runs
+from synopses.common.hashing import derive, mix
+from synopses.common.lottery import NO_WORDS, load_keys
+from synopses.common.shares import Size, share_bounds
+from synopses.common.tally import UNWEIGHTED, Tally
 from synopses.compiled import Hashes, Integers, inline, kernel
-from synopses.hashing import derive, mix
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.sampling.hashed import OPEN, distinct, lowered, runs
-from synopses.sampling.lottery import NO_WORDS, load_keys
-from synopses.sampling.shares import Size, share_bounds
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
-from synopses.tally import UNWEIGHTED, Tally
 
 REPEAT_FRACTION = Measure("repeat_fraction", "Share of distinct (key, field) pairs that repeat.")
 SAMPLING_RATIO = Measure(

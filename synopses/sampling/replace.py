@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from synopses.answer import Answer
-from synopses.backlog import most_rows
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.backlog import most_rows
+from synopses.common.lottery import smallest
+from synopses.common.shares import FRACTION
 from synopses.compiled import Hashes
 from synopses.keys import Keys
-from synopses.sampling.lottery import smallest
-from synopses.sampling.shares import FRACTION
 from synopses.sampling.window import WindowSample
 
 _NO_BOUNDS = "no bounds: the sampled positions repeat with the window's period"

@@ -5,15 +5,15 @@ from typing import Any
 
 from synopses import settings
 from synopses.answer import Answer
-from synopses.backlog import NO_KEYS, most_rows
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY
+from synopses.common.backlog import NO_KEYS, most_rows
+from synopses.common.lottery import Lottery, occurrences
+from synopses.common.shares import FRACTION, Size, fraction, margin, sample_size
 from synopses.compiled import Hashes
 from synopses.exact import ItemFrequencies
 from synopses.keys import Keys
 from synopses.recount import Recount
-from synopses.sampling.lottery import Lottery, occurrences
-from synopses.sampling.shares import FRACTION, Size, fraction, margin, sample_size
 from synopses.settings import Fraction, Seed
 
 DEFAULT_SIZE = 100

@@ -13,13 +13,13 @@ from msgspec import Meta
 
 from synopses import settings
 from synopses.answer import Measure
-from synopses.backlog import NO_KEYS, Backlogged, gather
 from synopses.columns import DRAW, KEY
+from synopses.common.backlog import NO_KEYS, Backlogged, gather
+from synopses.common.lottery import NO_WORDS, load_keys, occurrences, smallest
+from synopses.common.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
+from synopses.common.shares import FRACTION
 from synopses.compiled import Hashes, Integers
 from synopses.keys import Keys
-from synopses.sampling.lottery import NO_WORDS, load_keys, occurrences, smallest
-from synopses.sampling.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
-from synopses.sampling.shares import FRACTION
 from synopses.serial import Part, Parts, require
 from synopses.settings import Seed
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from synopses.common.counters import load_counters
+from synopses.common.rounding import EVERY_DIGIT
 from synopses.compiled import Bytes
-from synopses.counters import load_counters
-from synopses.rounding import EVERY_DIGIT
 from synopses.serial import Part, Parts, require
 from synopses.tables.packing import pack
 

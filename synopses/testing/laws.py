@@ -12,9 +12,9 @@ import pyarrow as pa
 from synopses import serial
 from synopses.answer import Answer
 from synopses.base import Synopsis
+from synopses.common.footprint import array_bytes
 from synopses.counting import Count
 from synopses.errors import DamagedError, MergeError, QuestionError, SettingsError
-from synopses.footprint import array_bytes
 from synopses.testing.checks import check_form, expect
 from synopses.testing.damage import mutations
 from synopses.testing.streams import KEY_BYTES, Stream, cut, key, make_stream, recounted

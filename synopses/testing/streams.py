@@ -8,7 +8,7 @@ import numpy as np
 from synopses.answer import Answer
 from synopses.base import Synopsis
 from synopses.columns import Input, as_column
-from synopses.hashing import draws
+from synopses.common.hashing import draws
 
 Stream: TypeAlias = dict[str, Any]  # a numpy array for each input, by name
 

@@ -9,9 +9,9 @@ import numpy as np
 from synopses import serial
 from synopses.base import Synopsis
 from synopses.columns import Column
+from synopses.common.hashing import draws
 from synopses.compiled import Integers
 from synopses.errors import DamagedError
-from synopses.hashing import draws
 from synopses.serial import Parts
 from synopses.tables import GroupTable, new_table
 from synopses.tables.lone import native_table

@@ -6,7 +6,7 @@ import numpy as np
 
 from synopses.answer import Answer
 from synopses.base import Synopsis
-from synopses.ranks import parse_q, rank
+from synopses.common.ranks import parse_q, rank
 from synopses.testing.checks import expect
 from synopses.testing.streams import Stream, length, recounted
 

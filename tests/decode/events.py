@@ -14,7 +14,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf.json_format import ParseDict
 from google.protobuf.message_factory import GetMessageClass
 
-from consumers.decode.formats.protobuf_schema import Schema
+from consumers.decode.formats.protobuf.schema import Schema
 
 FORMATS = ["json", "avro", "protobuf", "csv", "text"]
 FIELDS = {"ts": "time", "user": "key", "path": "key", "status": "key", "latency": "number"}

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from consumers.config.decoding import Decoding
 from consumers.decode import Decoder, read_file
-from consumers.decode.formats.protobuf_schema import Schema
+from consumers.decode.formats.protobuf.schema import Schema
 from tests.decode.reading import Rejected, seeded
 from tests.decode.reference_lists import decoded, expected, rows_of
 from tests.decode.test_json_agrees import damaged

@@ -6,7 +6,7 @@ from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
-from consumers.decode.formats.protobuf_schema import Schema
+from consumers.decode.formats.protobuf.schema import Schema
 from consumers.errors import UserError
 from synopses.keys import key_text
 from tests.decode.events import PROTO, message_class, protobuf_serializer

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from consumers.decode.dates import read_date
+from consumers.decode.values.dates import read_date
 from tests.decode.reading import MISSING, WRONG_TYPE, Fault, column, decode, one
 
 INVALID, AMBIGUOUS = Fault("invalid_time"), Fault("ambiguous_time")

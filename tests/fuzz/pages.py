@@ -10,7 +10,7 @@ from consumers.state.panes.pane import Pane
 from consumers.state.panes.stored import read_pane, write_pane
 from consumers.state.portion import Portion
 from synopses import DamagedError, Keys, MergeError
-from synopses.hashing import draws
+from synopses.common.hashing import draws
 from synopses.registry import BUILT_IN
 from synopses.tables.lone import native_table
 from synopses.testing.streams import converted

@@ -15,7 +15,7 @@ from consumers import clock
 from consumers.config.decoding import Decoding
 from consumers.config.paths import parse_path
 from consumers.decode import Decoder, Messages
-from consumers.decode.dates import read_date
+from consumers.decode.values.dates import read_date
 from tests.decode import reference, test_avro, test_json_agrees, test_protobuf
 from tests.decode.events import PROTO, message_class
 from tests.decode.reading import MISSING, Fault, Rejected, column

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from synopses import QuestionError
+from synopses.common.shares import share_bounds
 from synopses.sampling import FrequentSample, QuantileSample, Reservoir
-from synopses.sampling.shares import share_bounds
 from tests.library.coverage_trials import (
     TRIALS,
     assert_as_often_as_claimed,

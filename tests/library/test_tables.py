@@ -14,9 +14,9 @@ import pytest
 
 import synopses
 from synopses import Keys, MergeError, QuestionError, serial
+from synopses.common.footprint import array_bytes
 from synopses.counting import Count, Stats
 from synopses.distinct import HyperLogLog, KMinimumValues
-from synopses.footprint import array_bytes
 from synopses.frequency import MisraGries
 from synopses.quantiles import DDSketch, Histogram
 from synopses.tables import new_table

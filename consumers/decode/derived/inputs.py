@@ -9,11 +9,11 @@ import pyarrow as pa
 from consumers.config.fields import Field
 from consumers.config.sql import Reading
 from consumers.decode.cells import NESTED, TEXT, Cells
-from consumers.decode.conversions import Converted, ValueType
-from consumers.decode.formats.json_lists import is_json
-from consumers.decode.keys import among
+from consumers.decode.formats.json.lists import is_json
 from consumers.decode.lexing import BACKSLASH, ZERO, byte, is_digit
 from consumers.decode.reasons import Reason
+from consumers.decode.values.conversions import Converted, ValueType
+from consumers.decode.values.keys import among
 from synopses.compiled import Bytes, Flags, Integers, inline, kernel
 from synopses.keys import Keys
 

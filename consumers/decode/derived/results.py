@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from consumers.config.sql import Result
-from consumers.decode.arrow import to_cells
 from consumers.decode.cells import NUMBER, TEXT, TIME, Cells
-from consumers.decode.conversions import CONVERSIONS, Converted, ValueType
-from consumers.decode.numbers import as_weights
 from consumers.decode.reasons import Reason
+from consumers.decode.values.arrow import to_cells
+from consumers.decode.values.conversions import CONVERSIONS, Converted, ValueType
+from consumers.decode.values.numbers import as_weights
 from synopses.compiled import Bytes, Flags, Floats, Integers
 
 _TAGS = {Result.TEXT: TEXT, Result.DECIMAL: NUMBER, Result.TIME: TIME}

@@ -11,8 +11,8 @@ from consumers.decode.decoder import Decoder
 from consumers.decode.files.cutting import JsonCutter, csv_cutter, cut_lines, records
 from consumers.decode.files.opening import HEAD_BYTES, Content, open_content
 from consumers.decode.files.sniffing import find_sheet, is_csv, is_json_lines
-from consumers.decode.formats.connect import json_format
 from consumers.decode.formats.csv import Csv
+from consumers.decode.formats.json.connect import json_format
 from consumers.decode.messages import Messages
 from consumers.decode.table import Table
 from consumers.errors import UserError

@@ -8,9 +8,9 @@ import numpy as np
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed, read_only
 from consumers.decode.files.avro_container import Block, Container
-from consumers.decode.formats.avro_reader import Reader
-from consumers.decode.formats.avro_schema import Program, Schema
-from consumers.decode.formats.avro_walker import split
+from consumers.decode.formats.avro.reader import Reader
+from consumers.decode.formats.avro.schema import Program, Schema
+from consumers.decode.formats.avro.walker import split
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
 from consumers.errors import UserError
 from synopses.compiled import Integers

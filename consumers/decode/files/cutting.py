@@ -7,7 +7,7 @@ import numpy as np
 
 from consumers.decode.cells import TEXT, Cells, read_only
 from consumers.decode.formats.csv import Layout, read_field
-from consumers.decode.formats.json_brackets import (
+from consumers.decode.formats.json.brackets import (
     CLOSE_ARRAY,
     CLOSE_OBJECT,
     OPEN_ARRAY,

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from consumers.config.paths import Steps, index_of
-from consumers.decode.arrow import to_cells
 from consumers.decode.cells import Cells, Items, Parsed
 from consumers.decode.files.parquet_batches import Batches
 from consumers.decode.formats.csv import find_column
-from consumers.decode.formats.json import embedded
+from consumers.decode.formats.json.messages import embedded
 from consumers.decode.lists import unreadable, within_limit
 from consumers.decode.reasons import MAX_MESSAGE_BYTES, Reason
+from consumers.decode.values.arrow import to_cells
 from synopses.compiled import Integers
 
 

@@ -12,8 +12,8 @@ from typing import Literal
 
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
-from consumers.decode.decimals import NULL_WORDS, decimal_mark
 from consumers.decode.formats.csv import Layout, loosely
+from consumers.decode.values.decimals import NULL_WORDS, decimal_mark
 
 _DELIMITERS = ",;\t|"
 _LINES = 200

@@ -9,8 +9,8 @@ import numpy as np
 from consumers.config.decoding import Decoding
 from consumers.config.paths import Steps
 from consumers.decode.cells import Cells, Format
-from consumers.decode.formats.connect import json_format
 from consumers.decode.formats.csv import Csv, Layout
+from consumers.decode.formats.json.connect import json_format
 from consumers.decode.formats.logfmt import Logfmt
 from consumers.decode.formats.registry import Registry
 from consumers.decode.formats.text import Text
@@ -45,22 +45,22 @@ def load_walker(decoding: Decoding, with_lists: bool) -> None:
     """Loads the kernel that would otherwise wait for the first schema from a registry."""
     nothing = Cells.absent(0)
     if decoding.format == "avro":
-        from consumers.decode.formats.avro import LocalAvro
-        from consumers.decode.formats.avro_lists import split_lists
-        from consumers.decode.formats.avro_schema import Program, Schema
+        from consumers.decode.formats.avro.lists import split_lists
+        from consumers.decode.formats.avro.messages import LocalAvro
+        from consumers.decode.formats.avro.schema import Program, Schema
 
         LocalAvro(null := Schema('"null"'), ()).parse(nothing, None)
         if with_lists:
             split_lists(nothing.data, nothing.spans, np.arange(0), Program(null, None, ()))
     elif decoding.format == "protobuf":
-        from consumers.decode.formats.protobuf_fields import Fields
+        from consumers.decode.formats.protobuf.fields import Fields
 
         Fields(nothing.data, nothing.spans).check()
 
 
 def _avro(decoding: Decoding, paths: Collection[Steps]) -> Format:
-    from consumers.decode.formats.avro import LocalAvro, RegisteredAvro
-    from consumers.decode.formats.avro_schema import Schema
+    from consumers.decode.formats.avro.messages import LocalAvro, RegisteredAvro
+    from consumers.decode.formats.avro.schema import Schema
 
     local = _load(decoding.schema, lambda path: Schema(path.read_bytes()))
     if local and not decoding.schema_registry:
@@ -69,8 +69,8 @@ def _avro(decoding: Decoding, paths: Collection[Steps]) -> Format:
 
 
 def _protobuf(decoding: Decoding, paths: Collection[Steps]) -> Format:
-    from consumers.decode.formats.protobuf import Protobuf
-    from consumers.decode.formats.protobuf_schema import Schema
+    from consumers.decode.formats.protobuf.messages import Protobuf
+    from consumers.decode.formats.protobuf.schema import Schema
 
     local = _load(decoding.schema, lambda path: Schema.of_file(path).named(decoding.message_type))
     registry = None if local else Registry(decoding.registry_settings, "PROTOBUF")

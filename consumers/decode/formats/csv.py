@@ -8,13 +8,13 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import ESCAPED, TEXT, Cells, Parsed
-from consumers.decode.decimals import EITHER_MARK, LIKELY_POINT
-from consumers.decode.formats.json import through_columns
+from consumers.decode.formats.json.messages import through_columns
 from consumers.decode.formats.text import line_spans
-from consumers.decode.keys import among
 from consumers.decode.lexing import FAILED, LINE_FEED, QUOTE, SPACE, byte, is_utf8
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
+from consumers.decode.values.decimals import EITHER_MARK, LIKELY_POINT
+from consumers.decode.values.keys import among
 from consumers.errors import UserError
 from synopses.compiled import Bytes, Integers, inline, kernel
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import NESTED, TEXT, Cells, Parsed
+from consumers.decode.formats.merging import merged
 from consumers.decode.formats.registry import Registry, SchemaId, Source
-from consumers.decode.merging import merged
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
 from consumers.logs import log

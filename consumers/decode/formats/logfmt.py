@@ -7,13 +7,13 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import ESCAPED, NESTED, TEXT, Cells, Parsed, read_only
-from consumers.decode.formats.json import through_columns
+from consumers.decode.formats.json.messages import through_columns
+from consumers.decode.formats.names import MAX_NAMES, some_rows
 from consumers.decode.formats.text import line_spans
 from consumers.decode.lexing import BACKSLASH, FAILED, LINE_FEED, QUOTE, SPACE, bare_kernel, byte
 from consumers.decode.messages import Headers
-from consumers.decode.names import MAX_NAMES, some_rows
 from consumers.decode.reasons import Reason
-from consumers.decode.utf8 import as_text
+from consumers.decode.values.utf8 import as_text
 from synopses.compiled import Bytes, Integers, inline
 
 _EQUALS = ord("=")

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import TEXT, Cells, Parsed, read_only
-from consumers.decode.formats.json import through_columns
+from consumers.decode.formats.json.messages import through_columns
 from consumers.decode.lexing import LINE_FEED, RETURN, byte, skip_bom
 from consumers.decode.messages import Headers
 from consumers.decode.reasons import Reason
-from consumers.decode.utf8 import as_text
+from consumers.decode.values.utf8 import as_text
 from consumers.errors import UserError
 from synopses.compiled import Bytes, Flags, Integers, kernel
 from synopses.errors import unknown

@@ -7,9 +7,9 @@ import numpy as np
 
 from consumers.config.paths import Steps
 from consumers.decode.cells import NESTED, TEXT, Cells, Items, Parsed
-from consumers.decode.formats.json import embedded, json_reader
-from consumers.decode.formats.json_lists import is_json, split_arrays
-from consumers.decode.merging import joined
+from consumers.decode.formats.json.lists import is_json, split_arrays
+from consumers.decode.formats.json.messages import embedded, json_reader
+from consumers.decode.formats.merging import joined
 from consumers.decode.reasons import MAX_ITEMS, Reason
 from synopses.compiled import Integers
 

@@ -12,9 +12,9 @@ from consumers.config.model import Question
 from consumers.serve.remote_read.bracket import Bracket
 from consumers.state.panes import OVERFLOW, Group, ids_of
 from synopses import Answer, Synopsis, parse_set
-from synopses.absent import despite
 from synopses.answer import EVENTS
-from synopses.ranks import parse_q, rank
+from synopses.common.absent import despite
+from synopses.common.ranks import parse_q, rank
 
 OFF_STEP = "the window does not lie on kept steps"
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synopses import Keys
+from synopses.common.hashing import derive
 from synopses.compiled import Hashes, Integers, inline, kernel
-from synopses.hashing import derive
 
 Lookup: TypeAlias = NDArray[np.uint32]
 u64 = np.uint64

@@ -1,0 +1,1 @@
+"""What a sample of messages holds, for `synopses init`."""

@@ -1,0 +1,1 @@
+"""Cells as the values that synopses read: keys, numbers and times."""
