@@ -43,7 +43,7 @@ def test_a_topic_made_anew_is_read_from_its_start_and_added_to_the_old_counts(
     for name, length in NEW_LENGTHS.items():
         document = wait_for_exactly(pipeline, range(100), range(1000, 1000 + length), synopsis=name)
     assert document["read"] == 300 + sum(NEW_LENGTHS.values())
-    assert [each for each in document["problems"] if "deleted and made anew" in each] == [
+    assert sorted(each for each in document["problems"] if "deleted and made anew" in each) == [
         f"{topic}: the topic was deleted and made anew; what was unread then is not counted"
         for topic in sorted(topics.values())
     ]
