@@ -111,7 +111,7 @@ class Truth:
         return np.square(self._counts).sum()
 
     def missing(self, labels):
-        first = self._sorted[0] if labels["windowed"] else 1
+        first = self._sorted.min(initial=2**53) if labels["windowed"] else 1
         due = self._sorted[self._sorted >= first]
         return due[-1] - first + 1 - len(due) if len(due) else 0
 
