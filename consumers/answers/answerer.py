@@ -205,17 +205,20 @@ class Answerer:
         questions: tuple[Question, ...],
     ) -> None:
         name, window, counts = track.synopsis.name, RANGE, []
-        note = None
+        note, unmatched = None, []
         for each in sections:
             section, rendered = self._render(self.with_earlier(each, questions), questions)
             report.answers += rendered.rows
             report.items += rendered.items
             report.problems += [f'synopsis "{name}": {problem}' for problem in rendered.problems]
             window = section.window
+            unmatched.append(section.unmatched())
             if section.chosen.labels:
                 listed = sum(group is not None for group in section.listing.groups)
                 note = section.shortfall.note if section.shortfall else note
                 counts.append((len(section.chosen.pane.occupied()), listed))
+        for label, value in sorted(set.intersection(*unmatched)):
+            report.problems.append(f'synopsis "{name}", {window}: no group has {label} "{value}"')
         if counts:
             report.groups.append(Groups(name, window, *max(counts), note))
         self._add_skips(report, track, window)

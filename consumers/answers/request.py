@@ -66,12 +66,13 @@ class Options:
         )
         if start is not None and end is not None and start >= end:
             raise UserError(f"the range must start before it ends, not {iso(start)} to {iso(end)}")
+        every = {"hour": "1h", "day": "1d"}.get(self.every or "", self.every)
         try:
-            if self.every is not None:
-                local_steps(self.every, zone)
+            if every is not None:
+                local_steps(every, zone)
         except ValueError as error:
             raise UserError(f"every: {error}, or as week or month") from None
-        return Range(start, end, self.every)
+        return Range(start, end, every)
 
     def _choice(self) -> Choice:
         by = tuple(dict.fromkeys(label.strip() for each in self.by for label in each.split(",")))

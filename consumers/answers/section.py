@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from itertools import compress
 from typing import Any
 
+import numpy as np
 from msgspec import structs
 
 from consumers.answers.choice import Choice, Chosen, Listing, choose
@@ -15,7 +17,7 @@ from consumers.config.model import Question
 from consumers.config.questions import COMPARISON, is_set, sets_among
 from consumers.config.show import Show
 from consumers.state.panes import Group, Pane
-from synopses import Answer, Synopsis, parse_set, serial
+from synopses import Answer, Keys, Synopsis, parse_set, serial
 from synopses.common.absent import despite
 from synopses.keys import key_text
 from synopses.tables import GroupTable, new_table
@@ -69,6 +71,16 @@ class Section:
         is_same = where == self.choice.where
         listed = self.chosen if is_same else choose(self.merged, labels, Choice(by, where))
         return [listed, Chosen(self.merged, labels)] if len(by) < len(labels) else [listed]
+
+    def unmatched(self) -> set[tuple[str, str]]:
+        """The labels and values of `where` that no group here has."""
+        labels, pane, found = list(self.synopsis.by), self.merged, set()
+        for matcher in (each for each in self.choice.where if each.values):
+            hashes = pane.names[labels.index(matcher.label)].keys(0, len(pane)).hashes
+            wanted = Keys.of(matcher.values or ())
+            absent = ~np.isin(wanted.hashes[:, 0], hashes[pane.occupied(), 0])
+            found |= {(matcher.label, value) for value in compress(wanted.texts(), absent)}
+        return found
 
     def labels(self, group: Group) -> dict[str, str]:
         labels = self.chosen.labels

@@ -1,7 +1,8 @@
 """Messages and files in, columns out.
 
 A format (`formats/`) finds each wanted field as `Cells`: a span of text and a type tag a row.
-A `Table` turns cells into keys, numbers and times, in the same way for every format.
+`lists/` makes a row of each item of a list, and `derived/` works out fields from others. A `Table`
+then turns cells into keys, numbers and times (`values/`), in the same way for every format.
 """
 
 from consumers.decode.decoder import Decoder

@@ -17,8 +17,9 @@ from synopses.answer import EVENTS
 PREFIX = "synopsis_"
 INCOMPLETE = Measure("incomplete", "1 where a cap, a gap or a failure voids a bound.", exact=True)
 
-# A measure that is newer than the state has no series. That voids nothing, and lasts for good.
-_NEVER_STORED = "not known for events that were stored in format version"
+# These notes void no bound and may last for good, so they must not raise an alert. A measure that
+# is newer than the state has no series, and `synopsis_unlisted` shows how certain a top list is.
+_HARMLESS = ("not known for events that were stored in format version", "the list is not certain")
 
 # Who gives every target a label of that name, and so renames ours.
 _TARGET_LABELS = dict.fromkeys(("job", "instance"), "Prometheus")
@@ -82,7 +83,7 @@ def _series(config: Config, row: Row, flagged: set[tuple[str, ...]]) -> Iterator
     for side, bound in () if measure.exact else (("lower", row.lower), ("upper", row.upper)):
         if bound is not None:
             yield Series(f"{name}_{side}", f"The {side} bound of {name}.", labels, bound)
-    if row.note and not row.note.startswith(_NEVER_STORED):
+    if row.note and not row.note.startswith(_HARMLESS):
         group = scope | {key: labels[key] for key in (*synopsis.by, "set") if key in labels}
         if tuple(group.values()) not in flagged:
             flagged.add(tuple(group.values()))

@@ -221,3 +221,11 @@ def test_the_manuals_queries_are_valid_promql(tmp_path):
     (tmp_path / "rules.yml").write_text(json.dumps({"groups": [{"name": "a", "rules": rules}]}))
     assert queries
     assert f"{len(queries)} rules found" in promtool("check", "rules", tmp_path / "rules.yml")
+
+
+def test_a_top_list_of_flat_data_has_a_note_but_raises_no_alert(make_site):
+    site = make_site({"top": {"kind": "frequent", "field": "n", "epsilon": 0.1}})
+    site.feed([{"n": number % 97} for number in range(1000)])
+    assert "not certain" in find_answer(site.answers(), "top", "unlisted")["note"]
+    assert "synopsis_unlisted" in site.metrics().text
+    assert "synopsis_incomplete" not in site.metrics().text

@@ -293,3 +293,12 @@ def test_an_item_that_is_asked_for_keeps_its_mark_in_the_top_list(tmp_path):
     snapshot = scanned(config, [{"x": x} for x in "aaab"], 1, 10)
     rows = report_from(config, snapshot, ask=["item=a"])["answers"]
     assert [row["in_top"] for row in rows if row["measure"] == "frequency"] == [True]
+
+
+def test_a_value_of_where_that_no_span_has_is_named(hourly):
+    report = hourly(start="-4h", every="1h", where=["g=a", "g=B"], total=True)
+    assert report["problems"] == ['synopsis "n", range: no group has g "B"']
+
+
+def test_every_takes_a_day_by_name(hourly):
+    assert hourly(start="-3d", every="day") == hourly(start="-3d", every="1d")
