@@ -124,7 +124,9 @@ class LogCheck:
     def _holds(self, mark: Landmark) -> bool | None:
         """None if the log has no message at that offset."""
         offsets = range(mark[0], mark[0] + 1)
-        if mark[0] not in self.held:
+        if mark[0] < self.held.start:
+            return None
+        if mark[0] >= self.held.stop and mark[0] >= self._end.offset:  # it may have grown since
             return None
         try:
             found = list(replay(self.config, self.group, self.partition, offsets, (), _PATIENCE))

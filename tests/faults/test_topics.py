@@ -1,7 +1,15 @@
 """Topics that appear, grow, and are deleted and made anew."""
 
+from contextlib import closing
+
 import pytest
 
+from consumers.config import load
+from consumers.errors import UnavailableError
+from consumers.kafka.cluster import Cluster
+from consumers.kafka.leaders import Leaders
+from consumers.state.checkpoint import Head, Partition
+from consumers.worker.log_check import LogCheck
 from tests.faults.numbered import (
     PATIENCE,
     QUICK_METADATA,
@@ -47,6 +55,21 @@ def test_a_topic_made_anew_is_read_from_its_start_and_added_to_the_old_counts(
         f"{topic}: the topic was deleted and made anew; what was unread then is not counted"
         for topic in sorted(topics.values())
     ]
+
+
+def test_a_new_topic_that_fills_between_two_look_ups_is_not_taken_for_a_mirror(
+    real_kafka, pipeline
+):
+    partition = Partition(real_kafka.create_topic(partitions=1), 0)
+    real_kafka.produce(partition.topic, events(250))
+    config = load(pipeline.configure(stream(partition.topic)).path)
+    old = Head(first_offset=0, next_offset=100, topic_id="another", landmarks=((0, 1), (99, 2)))
+    with Cluster(config, "test") as cluster, closing(Leaders(config, cluster)) as leaders:
+        cluster.connect()
+        topic_id, held_when_empty = cluster.topic_id(partition.topic), range(0)
+        check = LogCheck(config, "test", leaders, partition, topic_id, held_when_empty)
+        head = wait_until(lambda: check.follow(old, None), PATIENCE, ignoring=[UnavailableError])
+    assert (head.next_offset, head.recreated) == (0, 1)
 
 
 def test_partitions_added_later_are_read_from_their_start_even_with_start_latest(
