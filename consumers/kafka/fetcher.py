@@ -113,7 +113,9 @@ class Fetcher:
             return False
         if offsets[0] > least == self._misnumbered.get(partition):  # the broker passed over it
             return False
-        return not 0 <= self.end_offset(partition) <= offsets[-1]
+        # A busy broker may send a little more than the end that it names, but with no leap.
+        has_leap = offsets[-1] >= least + len(offsets)
+        return not (has_leap and 0 <= self.end_offset(partition) <= offsets[-1])
 
     def _note(self, event: Event, poll: Poll) -> None:
         partition, code, text = event.partition, event.error.code(), event.error.str()

@@ -6,6 +6,7 @@ from confluent_kafka import Producer
 from consumers.config import load
 from consumers.kafka import clients
 from consumers.kafka.fetcher import Fetcher
+from consumers.kafka.replay import replay
 from consumers.state.checkpoint import Partition
 from tests.faults.numbered import (
     PATIENCE,
@@ -77,6 +78,17 @@ def test_a_restarted_partition_delivers_nothing_stale_however_slow_the_broker(re
     assert wait_until(at_the_end, PATIENCE) == {partition: 100_000}
     fetcher.close()
     assert offsets == list(range(5, 100_000))
+
+
+def test_messages_past_the_end_that_a_busy_broker_names_are_not_taken_for_damage(
+    kafka, pipeline, monkeypatch
+):
+    partition = Partition(kafka.create_topic(), 0)
+    kafka.produce(partition.topic, events(100), partition=0)
+    config = load(pipeline.configure(stream(partition.topic)).path)
+    monkeypatch.setattr(Fetcher, "end_offset", lambda *_: 90)  # it is noted before the log is read
+    runs = replay(config, pipeline.name, partition, range(100), parts=())
+    assert sum(map(len, runs)) == 100
 
 
 def test_a_slow_topic_is_counted_between_rare_checkpoints(real_kafka, pipeline):
