@@ -132,7 +132,9 @@ def run(
         log.info("the topic has had events before, so it gets no past")
         length = 1  # which keeps to the time of day
     properties = {"bootstrap.servers": bootstrap, "compression.type": "lz4"}
-    producer = clients.create(Producer, properties | {"sticky.partitioning.linger.ms": 0})
+    # Or a batch that is sent again would fall behind newer ones, and its events would be late.
+    in_order = {"enable.idempotence": True, "sticky.partitioning.linger.ms": 0}
+    producer = clients.create(Producer, properties | in_order)
     log.info('sending %d page views a second to the topic "%s"', rate, TOPIC)
     produce(producer, rate, stop, length)
     if unsent := producer.flush(_PATIENCE):
