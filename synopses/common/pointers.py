@@ -1,6 +1,6 @@
 """What to write instead of a name that other tools use for a kind."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from synopses.base import Synopsis
 
@@ -28,7 +28,7 @@ _INSTEAD = {
 }
 
 
-def pointer(name: str, classes: Iterable[type[Synopsis]]) -> str | None:
+def pointer(name: str, classes: Sequence[type[Synopsis]]) -> str | None:
     """The way out for a kind that is really an algorithm, a measure or another tool's word.
 
     >>> pointer("Count-Distinct", [])
@@ -39,6 +39,8 @@ def pointer(name: str, classes: Iterable[type[Synopsis]]) -> str | None:
         if word in words.split():
             return instead
     found = [cls for cls in classes if _plain(cls.algorithm) == word != "exact"]
+    defaults = {cls.kind: cls for cls in reversed(classes)}
+    found.sort(key=lambda cls: cls is not defaults[cls.kind])
     return " or ".join(f"`kind: {c.kind}` with `algorithm: {c.algorithm}`" for c in found) or None
 
 
