@@ -8,6 +8,7 @@ from ruamel.yaml import YAML
 ROOT = Path(__file__).parents[2]
 ALERTS = ROOT / "deploy/prometheus/alerts.yml"
 DASHBOARDS = ROOT / "deploy/grafana/dashboards"
+RELEASED = Path(__file__).with_name("released")  # as users imported them from format 1's release
 
 
 def read_yaml(source):

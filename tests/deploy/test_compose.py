@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 
 from tests.deploy.files import ROOT, read_yaml, services
@@ -59,9 +60,11 @@ def test_the_override_asks_for_the_config_folder():
     assert "the folder that holds your synopses.yaml" in done.stderr
 
 
-def test_git_ignores_a_file_of_secrets_but_not_the_empty_one():
-    check = ["git", "check-ignore", "--no-index", "shop.env", ".env", "deploy/empty.env"]
-    assert subprocess.check_output(check, cwd=ROOT, text=True).split() == ["shop.env", ".env"]
+def test_git_ignores_a_file_of_secrets_but_not_the_empty_one(tmp_path):
+    subprocess.run(["git", "init", "--quiet", tmp_path], check=True)
+    shutil.copy(ROOT / ".gitignore", tmp_path)
+    check = ["git", "check-ignore", "shop.env", ".env", "deploy/empty.env"]
+    assert subprocess.check_output(check, cwd=tmp_path, text=True).split() == ["shop.env", ".env"]
 
 
 def grafana_password(given):

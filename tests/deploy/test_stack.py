@@ -9,11 +9,10 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 from consumers.monitoring.pipeline import FAULTS
-from tests.deploy.files import ALERTS, DASHBOARDS, ROOT, alert_rules, dashboard, read_yaml
+from tests.deploy.files import ALERTS, DASHBOARDS, RELEASED, ROOT, alert_rules, dashboard, read_yaml
 from tests.deploy.stack import Stack
 from tests.deploy.viewer import Viewer, query
 from tests.services import SYNOPSES, find_answer, find_answers, get
-from tests.services.release import release_folder
 
 
 @pytest.fixture
@@ -61,7 +60,7 @@ def test_the_composed_demo_fills_every_dashboard_and_raises_no_alert(stack):
 
 
 def released_dashboards():
-    for file in sorted(release_folder().glob("deploy/grafana/dashboards/*.json")):
+    for file in sorted(RELEASED.glob("*.json")):
         board = json.loads(file.read_text())
         # This one never had data where the targets have a `pod` label, as they do here.
         panels = [each for each in board["panels"] if each["title"] != "Groups against max_groups"]
@@ -102,7 +101,7 @@ def no_chart_has_a_gap_as_the_servers_take_turns(url, board):
 
 
 def the_last_releases_rules_find_their_series(url):
-    file = release_folder() / "deploy/prometheus/alerts.yml"
+    file = RELEASED / "alerts.yml"
     [group] = read_yaml(file)["groups"]
     for rule in group["rules"]:
         assert bool(query(url, rule["expr"])) == ("record" in rule), rule
