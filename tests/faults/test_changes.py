@@ -17,6 +17,7 @@ from tests.faults.numbered import (
     wait_for,
     wait_for_exactly,
     wait_for_progress,
+    wait_until_current,
 )
 from tests.services import find_answer, find_answers
 
@@ -46,6 +47,8 @@ def test_a_new_synopsis_or_window_starts_now_or_backfills_and_says_since_when(ka
     assert "no worker has started" in find_answer(answers(pipeline), "new", "total")["note"]
     kafka.produce(topic, events(400, 600), timestamps=[then + 1000] * 200)
     worker.start()
+    for number in range(kafka.partitions(topic)):
+        wait_until_current(pipeline, topic, number)
     document = wait_for_exactly(pipeline, range(600))
 
     late = (sum(range(400, 600)), 1, iso(then + 1000))

@@ -135,10 +135,23 @@ def test_a_checkpoint_answers_as_it_did_and_goes_on(sample, config, redis_server
     unbroken = samples.report(config, samples.advance(config, WHOLE))
     if "past" in sample:
         assert_alike(report, unbroken)
+    else:
+        without_what_format_1_lacks(report, unbroken, sample["report"])
     # Format version 1 did not note which group lost an event, so none can win a place by those.
     assert_alike(*(of_synopsis("plain", each) for each in (report, unbroken)))
     events = (event_bounds(of_synopsis("small", each)) for each in (report, unbroken))
     assert_agree(*events)
+
+
+def without_what_format_1_lacks(continued, unbroken, stored):
+    """It kept no squares, and no sum for a histogram. Those measures must say so."""
+    lacking = {"variance", "stddev", "total"} - {row["measure"] for row in stored["answers"]}
+    for row in of_synopsis("plain", continued)["answers"]:
+        if row["measure"] in lacking and row["window"] == "all":
+            assert row["value"] is None
+            assert "format version 1" in row["note"]
+    for report in (continued, unbroken):
+        report["answers"] = [row for row in report["answers"] if row["measure"] not in lacking]
 
 
 def of_synopsis(name, report):

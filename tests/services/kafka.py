@@ -158,6 +158,8 @@ class Kafka(Server, Topics):
     def wait_until_ready(self):
         def has_a_broker():
             socket.create_connection(("127.0.0.1", self.port), 1).close()
+            # A client that hears of no broker, as one that is starting may say, can stay lost.
+            vars(self).pop("admin", None)
             return self.admin.list_topics(timeout=1).brokers
 
         self.process.wait_for(has_a_broker, 120, ignoring=[OSError, KafkaException], every=0.1)

@@ -282,7 +282,8 @@ def test_the_table_tells_of_a_choice_without_groups_and_repeats_no_skips(tmp_pat
     snapshot = scanned(config, [{"ts": END, "g": "a", "x": 1}, {"ts": END}], 1, 10)
     report = report_from(config, snapshot, END, where=["g=b"])
     print_report(msgspec.convert(report, Report), Output.TABLES)
-    assert capsys.readouterr().out.splitlines()[2:] == [
+    assert report["problems"] == ['synopsis "n", all: no group has g "b"']
+    assert capsys.readouterr().out.splitlines()[3:] == [
         "n  all  no group has an event",
         "skipped: 1 missing",
     ]
