@@ -66,12 +66,14 @@ $(BIN)/pip:
 
 $(VENV)/.runtime: PROJECT := .
 $(VENV)/.dev: PROJECT := .[dev]
+# Most of the test tools' modules are never imported, and compiling them all takes a minute.
+$(VENV)/.dev: INSTALLING := --no-compile
 
 # The pins are the tested versions, but a newer Python may have no wheels for them.
 $(VENV)/.runtime $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing $(PROJECT) into $(VENV)"
 	@export PIP_DISABLE_PIP_VERSION_CHECK=1; \
-	$(BIN)/pip install -q --only-binary $(COMPILED) -c constraints.txt -e '$(PROJECT)' || { \
+	$(BIN)/pip install -q $(INSTALLING) --only-binary $(COMPILED) -c constraints.txt -e '$(PROJECT)' || { \
 		echo "The pinned versions could not be installed; trying the newest." >&2; \
-		$(BIN)/pip install -q --prefer-binary -e '$(PROJECT)'; }
+		$(BIN)/pip install -q $(INSTALLING) --prefer-binary -e '$(PROJECT)'; }
 	@touch $@
