@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from synopses.compiled import Bytes, Integers
+from synopses.compiled import Bytes, Integers, kernel
 from synopses.serial import Part, Parts, require
 from synopses.tables.arrays import PerGroup
 from synopses.tables.packing import pack, unpack
@@ -50,15 +50,32 @@ class Blocks(PerGroup):
         if not self:
             return b"", b""
         owners = self.owners(start, stop)
-        return pack(owners - start), self.data[self.values[owners]]
+        return pack(owners - start), swap_nibbles(self.data[self.values[owners]].ravel())
 
     def load(self, parts: Parts, first: int) -> Bytes:
         """Into the groups from `first` on. Returns the blocks, for their owner to check."""
         owners, data = unpack(parts), np.frombuffer(parts.blob(), np.uint8)
         require(len(data) == len(owners) * self.data.shape[1], "a block for each owner")
-        blocks = data.reshape(len(owners), self.data.shape[1])
+        blocks = swap_nibbles(data).reshape(len(owners), self.data.shape[1])
         if len(owners):
             rising = (owners[1:] > owners[:-1]).all()
             require(rising and owners[-1] < self.size - first, "rising groups of the table")
             self.give(owners + first, blocks)
         return blocks
+
+
+@kernel
+def swap_nibbles(data: Bytes) -> Bytes:
+    """The low four bits of all bytes, then the high four; or back again.
+
+    Small numbers then compress better, and several times as fast.
+
+    >>> swap_nibbles(np.frombuffer(bytes.fromhex("01020314"), np.uint8)).tobytes().hex()
+    '31420010'
+    """
+    half, swapped = len(data) // 2, data.copy()
+    firsts, seconds, lows, highs = data[:half], data[half:], swapped[:half], swapped[half:]
+    for i in range(half):
+        lows[i] = firsts[i] & 15 | seconds[i] << 4
+        highs[i] = firsts[i] >> 4 | seconds[i] & 240
+    return swapped

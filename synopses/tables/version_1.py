@@ -13,12 +13,14 @@ from synopses.common.counters import load_counters
 from synopses.common.rounding import EVERY_DIGIT
 from synopses.compiled import Bytes
 from synopses.serial import Part, Parts, require
+from synopses.tables.blocks import swap_nibbles
 from synopses.tables.packing import pack
 
 
 def hll(settings: Any, events: int, parts: Parts) -> Iterable[Part]:
     if parts.integer(most=1):
-        return _packed([events]), _packed([0]), _packed([0]), parts.blob()
+        registers = swap_nibbles(parts.array(np.uint8))
+        return _packed([events]), _packed([0]), _packed([0]), registers
     return _packed([events]), _row(parts.array(np.uint32)), b"", b""
 
 
