@@ -9,7 +9,6 @@ import ctypes
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_int64, c_size_t, c_ssize_t, c_void_p
 from typing import Any
 
-import numpy as np
 from confluent_kafka import cimpl
 from llvmlite import binding
 from numba import types
@@ -18,20 +17,6 @@ _LIBRARY = ctypes.CDLL(cimpl.__file__)  # symbols are also looked up in what it 
 
 PRODUCER, CONSUMER = 0, 1  # rd_kafka_type_t
 
-# rd_kafka_message_t, as laid out on 64-bit machines. With an `error`, `value` is its text.
-MESSAGE = np.dtype(
-    [
-        ("error", np.int32),
-        ("topic", np.int64),
-        ("partition", np.int32),
-        ("value", np.int64),
-        ("value_size", np.int64),
-        ("key", np.int64),
-        ("key_size", np.int64),
-        ("offset", np.int64),
-    ],
-    align=True,
-)
 Logger = CFUNCTYPE(None, c_void_p, c_int, c_char_p, c_char_p)
 TokenRefresher = CFUNCTYPE(None, c_void_p, c_char_p, c_void_p)
 

@@ -14,8 +14,11 @@ from consumers.decode.messages import Headers
 from consumers.kafka import librdkafka as rd
 from consumers.kafka.raw_client import epoch_or_none
 from consumers.state.checkpoint import Partition
-from synopses.compiled import Bytes, Integers, kernel
+from synopses.compiled import Bytes, Integers, inline, kernel, prefetch
 from synopses.keys import key_text
+
+# The words of rd_kafka_message_t on a 64-bit machine, and then the timestamp.
+_ERROR, _TOPIC, _PARTITION, _VALUE, _VALUE_SIZE, _KEY, _KEY_SIZE, _OFFSET, _TIME = range(9)
 
 
 @dataclass(frozen=True)
@@ -43,22 +46,20 @@ def take(addresses: Integers, parts: Collection[str]) -> list[Records | Event]:
 
 
 def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Records | Event]:
-    structs = _gather(addresses, np.full(len(addresses), rd.MESSAGE.itemsize))[0].view(rd.MESSAGE)
-    errors, topics, numbers = structs["error"] != 0, structs["topic"], structs["partition"]
-    breaks = errors[1:] | errors[:-1] | (topics[1:] != topics[:-1]) | (numbers[1:] != numbers[:-1])
-    for start, end in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(addresses)]):
-        some, own = structs[start:end], addresses[start:end]
-        topic = rd.topic_name(int(topics[start])).decode() if topics[start] else ""
-        partition = Partition(topic, int(numbers[start]))
-        if errors[start]:
-            error = KafkaError(int(some["error"][0]), key_text(rd.message_errstr(int(own[0]))))
-            yield Event(partition, int(some["offset"][0]), error)
+    columns, edges = _columns(addresses)
+    for start, end in pairwise(edges.tolist()):
+        some, own = columns[:, start:end], addresses[start:end]
+        code, topic, number = some[:_VALUE, 0].tolist()
+        partition = Partition(rd.topic_name(topic).decode() if topic else "", number)
+        if code:
+            error = KafkaError(code, key_text(rd.message_errstr(int(own[0]))))
+            yield Event(partition, int(some[_OFFSET, 0]), error)
             continue
         messages = Messages(
-            offsets=some["offset"].copy(),
-            values=_binary(some["value"], some["value_size"]),
-            keys=_binary(some["key"], some["key_size"]) if "keys" in parts else None,
-            timestamps=_timestamps(own),
+            offsets=some[_OFFSET].copy(),
+            values=_binary(some[_VALUE], some[_VALUE_SIZE]),
+            keys=_binary(some[_KEY], some[_KEY_SIZE]) if "keys" in parts else None,
+            timestamps=some[_TIME].copy(),
             headers=_headers(own) if "headers" in parts else None,
             partition=partition,
         )
@@ -67,8 +68,7 @@ def _copies(addresses: Integers, parts: Collection[str]) -> Iterator[Records | E
 
 def _binary(addresses: Integers, sizes: Integers) -> Any:
     """An Arrow array, in which a null pointer is null."""
-    addresses = addresses.copy()
-    data, edges = _gather(addresses, sizes.copy())
+    data, edges = _gather(addresses, sizes)
     valid = None if addresses.all() else np.packbits(addresses != 0, bitorder="little")
     buffers = [None if each is None else pa.py_buffer(each) for each in (valid, edges, data)]
     return pa.Array.from_buffers(pa.large_binary(), len(addresses), buffers)
@@ -80,9 +80,10 @@ def _headers(addresses: Integers) -> list[Headers]:
         return [None] * len(addresses)
     found = np.empty((edges[-1], 4), np.int64)
     _find_headers(addresses, found)
-    names = _binary(found[:, 0], found[:, 1]).to_pylist()
+    columns = found.T.copy()
+    names = _binary(*columns[:2]).to_pylist()
     texts = {name: key_text(name) for name in set(names)}
-    values = _binary(found[:, 2], found[:, 3]).to_pylist()
+    values = _binary(*columns[2:]).to_pylist()
     pairs = list(zip(map(texts.__getitem__, names), values, strict=True))
     return [pairs[start:end] or None for start, end in pairwise(edges.tolist())]
 
@@ -90,7 +91,7 @@ def _headers(addresses: Integers) -> list[Headers]:
 def warm_up() -> None:
     nothing = np.empty(0, np.int64)
     _gather(nothing, nothing)
-    for step in (_timestamps, _headers, _free):
+    for step in (_columns, _headers, _free):
         step(nothing)
 
 
@@ -108,11 +109,32 @@ def _gather(addresses: Integers, sizes: Integers) -> tuple[Bytes, Integers]:
 
 
 @kernel
-def _timestamps(addresses: Integers) -> Integers:
-    times = np.empty(len(addresses), np.int64)
+def _columns(addresses: Integers) -> tuple[Integers, Integers]:
+    """The messages' fields, and the edges between runs of one partition. An error stands alone."""
+    columns, struct = np.empty((_TIME + 1, len(addresses)), np.int64), np.empty(_TIME, np.int64)
+    edges, runs = np.empty(len(addresses) + 1, np.int64), 0
+    before = np.int64(0), np.int64(0), np.int64(-2)
     for row in range(len(addresses)):
-        times[row] = rd.message_timestamp(addresses[row], 0)
-    return times
+        _prefetch_message(addresses, row)
+        rd.memcpy(np.int64(struct.ctypes.data), addresses[row], struct.nbytes)
+        for field in (_ERROR, _PARTITION):  # these have only 32 bits
+            struct[field] = np.int32(struct[field])
+        for field in range(_TIME):
+            columns[field, row] = struct[field]
+        columns[_TIME, row] = rd.message_timestamp(addresses[row], 0)
+        source = struct[_ERROR], struct[_TOPIC], struct[_PARTITION]
+        if struct[_ERROR] or source != before:
+            edges[runs], runs, before = row, runs + 1, source
+    edges[runs] = len(addresses)
+    return columns, edges[: runs + 1]
+
+
+@inline
+def _prefetch_message(addresses: Integers, row: int) -> None:
+    """A later one, with what librdkafka keeps around it. They lie scattered over megabytes."""
+    ahead = addresses[min(row + 8, len(addresses) - 1)] - np.int64(addresses.ctypes.data)
+    for line in range(-2, 3):
+        prefetch(addresses, (ahead + 64 * line) // addresses.itemsize)
 
 
 @kernel
@@ -135,5 +157,6 @@ def _find_headers(addresses: Integers, found: Integers) -> Integers:
 
 @kernel
 def _free(addresses: Integers) -> None:
-    for address in addresses:
-        rd.message_destroy(address)
+    for row in range(len(addresses)):
+        _prefetch_message(addresses, row)
+        rd.message_destroy(addresses[row])
