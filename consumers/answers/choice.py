@@ -73,13 +73,14 @@ class Chosen:
         else:
             pane = pane.capped(pane.max_groups)
             slots = pane.occupied()
+        groups = pane.groups(slots)
         if not (show and show.top):
-            groups = pane.groups(slots)
-            slots = slots[sorted(range(len(slots)), key=lambda row: groups[row] or ())]
+            order = sorted(range(len(slots)), key=lambda row: groups[row] or ())
+            slots, groups = slots[order], [groups[row] for row in order]
         lost = pane.lost(pane.ids[slots]).tolist()
         if pane.table.events[OVERFLOW]:
-            slots, lost = np.append(slots, OVERFLOW), [*lost, 0]
-        return Listing(pane.table.take(slots), pane.groups(slots), lost)
+            slots, groups, lost = np.append(slots, OVERFLOW), [*groups, None], [*lost, 0]
+        return Listing(pane.table.take(slots), groups, lost)
 
     def _each_named(self, groups: Sequence[tuple[str, ...]]) -> Listing:
         """Also those that have no slot, if some of their events may have been lost."""

@@ -12,7 +12,7 @@ from consumers.config.steps import moment
 OVERFLOW = "__overflow__"
 
 
-class Row(Struct, kw_only=True, omit_defaults=True):
+class Row(Struct, kw_only=True, omit_defaults=True, gc=False):
     """One answer. Null is a number that is not known, and `note` says what voided a bound.
 
     `start` and `end` are the span of a time window; `since` says when a late starter began.

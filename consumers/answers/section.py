@@ -1,6 +1,6 @@
 """One synopsis over one span and one choice of groups, and its answers with their bounds."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import compress
@@ -101,16 +101,13 @@ class Section:
         found = []
         for row, (group, lost) in enumerate(zip(listing.groups, listing.lost, strict=True)):
             answers = [answer for reply in replies for answer in reply[row]]
-            state = partial(listing.table.synopsis, row)
             if shortfall := self.shortfall_of(lost):
-                answers = [self._despite(each, shortfall, cache(state)) for each in answers]
+                state = cache(partial(listing.table.synopsis, row))
+                answers = [self._despite(each, shortfall, state) for each in answers]
             for question in questions:
                 if question.keys() == COMPARISON and group and "/".join(group) == question["group"]:
-                    answers += self._compare(state(), lost, question["with"])
-            once: dict[object, Answer] = {}
-            for answer in answers:
-                once.setdefault((answer.measure, *answer.labels.items()), answer)
-            found.append(list(once.values()))
+                    answers += self._compare(listing.table.synopsis(row), lost, question["with"])
+            found.append(_each_once(answers) if questions else answers)
         return found
 
     def _despite(
@@ -152,38 +149,54 @@ class Section:
         return answer
 
     @cached_property
-    def _scope(self) -> dict[str, str]:
-        scope = {"synopsis": self.synopsis.name, "window": self.window}
-        if self.span:
-            scope["start"], scope["end"] = map(iso, self.span)
-        if self.since is not None and not (self.span and self.since < self.span[0]):
-            scope["since"] = iso(self.since)
-        return scope
+    def _times(self) -> list[str | None]:
+        """`start`, `end` and `since`."""
+        start, end = self.span or (None, None)
+        is_moot = start is not None and self.since is not None and self.since < start
+        times = start, end, None if is_moot else self.since
+        return [None if time is None else iso(time) for time in times]
 
-    def row(self, labels: Mapping[str, str], answer: Answer) -> dict[str, Any]:
-        """The fields of a `Row`."""
-        return {
-            **self._scope,
-            "measure": answer.measure,
-            "labels": {**labels, **{key: key_text(text) for key, text in answer.labels.items()}},
-            "value": plain(answer.value),
-            "lower": plain(answer.lower),
-            "upper": plain(answer.upper),
-            "confidence": plain(answer.confidence),
-            "note": answer.note,
-            "in_top": answer.in_top,
-        }
+    def row(self, labels: dict[str, str], answer: Answer) -> Row:
+        if answer.labels:
+            labels = labels | {key: key_text(text) for key, text in answer.labels.items()}
+        start, end, since = self._times
+        return Row(
+            synopsis=self.synopsis.name,
+            window=self.window,
+            measure=answer.measure,
+            labels=labels,
+            value=plain(answer.value),
+            lower=plain(answer.lower),
+            upper=plain(answer.upper),
+            confidence=plain(answer.confidence),
+            start=start,
+            end=end,
+            since=since,
+            note=answer.note,
+            in_top=answer.in_top,
+        )
+
+    def _items(self, labels: dict[str, str], values: list[Any], lost: int) -> Items:
+        (start, end, since), shortfall = self._times, self.shortfall_of(lost)
+        return Items(
+            synopsis=self.synopsis.name,
+            window=self.window,
+            labels=labels,
+            values=values,
+            start=start,
+            end=end,
+            since=since,
+            note=shortfall.note if shortfall else None,
+        )
 
     def render(self, questions: tuple[Question, ...]) -> Rendered:
         listing, result = self.listing, Rendered()
         has_items = type(self.synopsis.prototype).items is not Synopsis.items
         for row, answers in enumerate(self.answers(questions)):
             labels = self.labels(listing.groups[row])
-            result.rows += [Row(**self.row(labels, answer)) for answer in answers]
+            result.rows += [self.row(labels, answer) for answer in answers]
             if has_items and (values := listing.table.synopsis(row).items()) is not None:
-                shortfall = self.shortfall_of(listing.lost[row])
-                note = shortfall.note if shortfall else None
-                result.items.append(Items(**self._scope, labels=labels, values=values, note=note))
+                result.items.append(self._items(labels, values, listing.lost[row]))
         top = self.choice.top
         if top and getattr(listing.table.prototype.settings, "top", top) != top:
             result.problems.append("its state depends on `top`, so its list keeps its length")
@@ -191,8 +204,15 @@ class Section:
             result.problems.append(f"{self.window} is {self.shortfall.note}")
         for text in sets_among(questions, self.synopsis.prototype):
             if answer := self.count_set(text, result.problems):
-                result.rows.append(Row(**self.row({}, answer)))
+                result.rows.append(self.row({}, answer))
         return result
+
+
+def _each_once(answers: list[Answer]) -> list[Answer]:
+    once: dict[object, Answer] = {}
+    for answer in answers:
+        once.setdefault((answer.measure, *answer.labels.items()), answer)
+    return list(once.values())
 
 
 def _overflowed(lost: int) -> Shortfall:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import typer
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from consumers import clock
 from consumers.answers.answerer import RANGE, Answerer
@@ -105,7 +105,7 @@ def _rows(recount: SectionRecount) -> Iterator[AuditRow]:
                 holds = False
             elif exact is not None and (answer.lower, answer.upper) != (None, None):
                 holds = bool(answer.holds(exact))
-            fields = section.row(section.labels(group), answer)
+            fields = structs.asdict(section.row(section.labels(group), answer))
             yield AuditRow(**fields, exact=plain(exact), holds=holds, side=side, rank=rank)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import lru_cache
-from math import ceil
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -59,7 +58,7 @@ class Steps:
         if self.months:
             time = int(np.datetime64(step * self.months, "M").astype("M8[ms]").astype(np.int64))
         else:
-            time = ceil(step * self.length) + self.shift
+            time = self.shift - (-step * self.length.numerator) // self.length.denominator
         return _from_local(moment(time), self.zone) if self.zone else time
 
     def floor(self, time: int) -> int:

@@ -1,5 +1,6 @@
 """Keeps the answers current in the background, so that no scrape waits for a merge."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -90,6 +91,7 @@ class Server:
         for synopsis in self.config.synopses.values():
             with suppress(Exception):  # it will fail on real state too, and be reported then
                 warm_up(synopsis.prototype, answers=True)
+        gc.freeze()  # or each full collection would walk all that numba has loaded
         pause = 0.0
         while not stop.wait(pause):
             self.health.beat()

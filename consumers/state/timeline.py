@@ -107,7 +107,9 @@ def for_all(
 
 
 def _portion(feed: Feed, rows: Integers | None) -> Portion:
-    return feed.everything if rows is None else feed.all_rows[rows[feed.taken[rows]]]
+    if rows is None:
+        return feed.everything
+    return feed.all_rows[rows if feed.everything is feed.all_rows else rows[feed.taken[rows]]]
 
 
 def _schedule(batch: Batch, track: tuple[tuple[Tier, ...], int, Oldest]) -> _Schedule:

@@ -53,8 +53,9 @@ class HyperLogLogTable(ArrayTable):
         """From a list to registers."""
         if len(groups):
             self._registers.give(groups)
-            self._redeem(self._lists, groups, groups)
-            self._lists.clear(groups)
+            if len(self._lists.cells):
+                self._redeem(self._lists, groups, groups)
+                self._lists.clear(groups)
 
     def _redeem(self, lists: SortedRows, sources: Integers, targets: Integers) -> None:
         registers = self._registers
@@ -66,6 +67,8 @@ class HyperLogLogTable(ArrayTable):
             dense = theirs.values[sources] >= 0
             self._promote(np.unique(targets[dense & (mine.values[targets] < 0)]))
             _maximise(mine.data, mine.values[targets], theirs.data, theirs.values[sources])
+            if dense.all():
+                return
         if mine:
             dense = mine.values[targets] >= 0
             self._redeem(other._lists, sources[dense], targets[dense])
@@ -77,9 +80,10 @@ class HyperLogLogTable(ArrayTable):
 
     def _counts(self, confidence: float) -> Integers:
         """Each group's value, lower and upper bound."""
-        sizes, places = np.unique(self._lists.sizes, return_inverse=True)
-        listed = [_count_listed(size, confidence) for size in sizes.tolist()]
-        counts = np.array(listed, np.int64).reshape(-1, 3)[places]
+        counts = np.zeros((len(self), 3), np.int64)
+        if self._lists.sizes.any():
+            sizes, places = np.unique(self._lists.sizes, return_inverse=True)
+            counts = np.array([_count_listed(size, confidence) for size in sizes.tolist()])[places]
         if self._registers:
             dense, factor = self._registers.owners(0, len(self)), _factor(self._m, confidence)
             estimates = _estimates(self._registers.data, self._registers.values[dense])
@@ -159,6 +163,7 @@ class HyperLogLog(TableSynopsis):
         return hll_image(self.table.registers())
 
 
+@lru_cache
 def _factor(m: int, confidence: float) -> float:
     """The estimate's logarithm is close to normal. Few registers vary a bit more."""
     deviation = 1.04 / math.sqrt(m) * (1 + 2 / m)
