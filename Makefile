@@ -6,6 +6,9 @@ COMPILED := confluent-kafka,llvmlite,msgspec,numba,numpy,pyarrow,pydantic-core
 # Loops that check their indexes have a cache of their own, and compile faster with less optimising.
 CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/checked
 
+# The tests start hundreds of processes, each of which would compile every module anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .DEFAULT_GOAL := help
 .PHONY: help demo test lint bounds fuzz bench accuracy chaos scale soak dashboards installs upgrade
 

@@ -1,5 +1,8 @@
 """Fixtures for real services. Each pytest-xdist worker starts its own, when first needed."""
 
+import os
+from pathlib import Path
+
 import pytest
 
 from tests.services import Kafka, Pipeline, missing, start_kafka, start_redis
@@ -7,7 +10,17 @@ from tests.services.kafka import NO_KAFKA, BuiltInKafka
 from tests.services.server import MISSING
 
 _PIPELINES = pytest.StashKey[list]()
+_ABSENT = Path(__file__).parent / "services/absent"
+collect_ignore = [str(_ABSENT)]
 _STAND_IN = ("kafka", "built-in")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def commands_without_pandas_and_scipy():
+    """As users have them. pyarrow and numba would load both, in a third of each start."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(_ABSENT), prepend=os.pathsep)
+        yield
 
 
 @pytest.fixture(scope="session")

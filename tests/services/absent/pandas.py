@@ -1,0 +1,1 @@
+raise ModuleNotFoundError("pandas is no dependency of the commands", name="pandas")

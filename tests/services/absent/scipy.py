@@ -1,0 +1,1 @@
+raise ModuleNotFoundError("scipy is no dependency of the commands", name="scipy")
