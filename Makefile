@@ -10,7 +10,7 @@ CHECKED := NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/chec
 unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint bounds fuzz bench accuracy chaos scale soak dashboards installs upgrade
+.PHONY: help demo test lint fuzz bench accuracy chaos scale soak dashboards installs upgrade
 
 help: ## List the targets; ARGS="..." reaches the program that a target runs
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -18,16 +18,10 @@ help: ## List the targets; ARGS="..." reaches the program that a target runs
 demo: $(VENV)/.runtime ## Run the whole pipeline on generated events, with no services
 	@$(BIN)/synopses demo $(ARGS)
 
-test: lint ## Run lint, types and tests; JOBS=0 keeps the tests in one process
-	$(BIN)/pytest -n $(JOBS) $(ARGS)
-	$(if $(ARGS),,@$(MAKE) --no-print-directory bounds)
+test: lint ## Run lint, types and tests; JOBS=0 uses one process, and CHECKED= the loops as shipped
+	$(CHECKED) $(BIN)/pytest -n $(JOBS) $(ARGS)
 
-bounds: $(VENV)/.dev ## Run the tests of compiled readers and loaders with every index checked
-	$(CHECKED) $(BIN)/pytest -n $(if $(filter 0,$(JOBS)),0,2) --dist loadfile \
-		tests/decode tests/fuzz tests/library/test_laws.py \
-		-k "(agree and not Synopsis) or damaged or read_back or right_checksum or find_nothing" $(ARGS)
-
-fuzz: $(VENV)/.dev ## Feed them damaged input for ten minutes, or ARGS="--seconds 60"
+fuzz: $(VENV)/.dev ## Feed the readers and loaders damaged input for ten minutes, or ARGS="--seconds 60"
 	$(CHECKED) $(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: $(VENV)/.dev ## Check style, types and the direction of imports

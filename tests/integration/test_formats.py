@@ -63,7 +63,7 @@ def test_a_registry_that_is_down_pauses_only_its_partitions_and_rejects_nothing(
     pipeline.configure(*(stream(real_kafka, format, registry) for format in ("avro", "json")))
     registry.stop()
     node = pipeline.run()
-    assert node.wait_until_read(len(EVENTS))["rejected"] == {}
+    assert node.wait_until_read(len(EVENTS), caught_up=False)["rejected"] == {}
     wait_until(lambda: node.metrics().total("synopsis_worker_paused") == 2)
     assert f"the schema registry at {registry.url} does not answer" in node.log
 

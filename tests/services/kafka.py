@@ -61,6 +61,7 @@ PROPERTIES = {
     "log.index.size.max.bytes": 1 << 20,
 }
 QUICK_JVM = ["-Xmx384m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
+QUICK_JVM += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
 _FULL_JVM = ["-Xms1g", "-Xmx1g", "-XX:+UseG1GC"]
 
 

@@ -44,12 +44,16 @@ class Node(Process):
         self.wait_for(lambda: self.get("/readyz")[0] == 200, timeout, ignoring=[OSError])
         return self
 
-    def wait_until_read(self, count, timeout=120):
-        """A server's answers, as soon as they cover `count` messages. More is an error."""
+    def wait_until_read(self, count, timeout=120, caught_up=True):
+        """A server's answers, as soon as they cover `count` messages. More is an error.
+
+        A worker learns only a moment later that it has `caught_up`, which windows wait for.
+        """
 
         def covered():
             answers = self.answers()
             assert answers["read"] >= count, f"read {answers['read']}"
+            assert not caught_up or "no worker has caught up" not in str(answers)
             return answers
 
         what = f"{count} messages to be read"
