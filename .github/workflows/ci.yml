@@ -19,10 +19,11 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v6
-        with: {persist-credentials: false, fetch-depth: 0} # some tests run an earlier release
+        with: {persist-credentials: false}
       - uses: actions/setup-python@v6
         with: {python-version: "3.11", cache: pip, cache-dependency-path: constraints.txt}
       - run: bash .ci/run
+      - run: REQUIRE_SERVICES=1 make test CHECKED= # again, with the loops as they are shipped
 
   wheel:
     runs-on: ubuntu-24.04
