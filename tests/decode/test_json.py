@@ -47,6 +47,7 @@ def test_a_value_has_its_stated_key(literal, key):
         ("1e309", "number", Fault("not_finite")),
         ("1e" + "9" * 30, "number", Fault("not_finite")),
         ("1e-" + "9" * 30, "number", 0),
+        ("0.4745080403454706001e-" + "9" * 30, "integer", Fault("wrong_type")),
         ('"NaN"', "number", Fault("not_finite")),
         ("-Infinity", "number", Fault("not_finite")),
         ('4, "unread": [NaN, -Infinity]', "number", 4),

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import tempfile
 from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import fastavro
 from google.protobuf.message import DecodeError
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from consumers import clock
 from consumers.config.decoding import Decoding
@@ -89,7 +91,12 @@ def fuzz_protobuf(dice):
         except DecodeError:
             continue
         expected = [test_protobuf.by_the_library(parsed, field) for field in fields]
+        # This library sets a map's entry aside if it holds an unknown field. We keep the entry.
+        table = everything.DESCRIPTOR.fields_by_name["table"].number
+        aside = any(each.field_number == table for each in UnknownFieldSet(parsed))
         for field, found, value in zip(fields, row, expected, strict=True):
+            if aside and field.startswith("table."):
+                continue
             assert found in (value, Fault("key_too_long")), (message, field, found, value)
 
 
@@ -140,7 +147,6 @@ def fuzz_times(dice):
     found = read(decoder_of(("t",), time="t"), messages, ["t"], ["time"])
     for text, (time,) in zip(texts, found, strict=True):
         if isinstance(time, int) and ":" in text:  # so not a number
-            slow, _, fault = read_date(
-                text.strip(reference.SPACE), None, UTC, clock.now() // 86_400_000
-            )
+            short = re.sub(r"(\.[0-9]{9})[0-9]+", r"\1", text.strip(reference.SPACE))
+            slow, _, fault = read_date(short, None, UTC, clock.now() // 86_400_000)
             assert (time, fault) == (slow, 0), (text, time, slow, fault)

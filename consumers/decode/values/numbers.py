@@ -90,7 +90,7 @@ def _whole(raw: bytes) -> tuple[int, Reason]:
     try:
         number = Decimal(raw.decode())
     except InvalidOperation:  # an exponent of more than 18 digits
-        return 0, Reason.OUT_OF_RANGE
+        return 0, Reason.WRONG_TYPE if b"e-" in raw.lower() else Reason.OUT_OF_RANGE
     if not -(2**63) <= number < 2**63:
         return 0, Reason.OUT_OF_RANGE
     return (int(number), Reason.NONE) if number == int(number) else (0, Reason.WRONG_TYPE)
