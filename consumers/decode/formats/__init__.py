@@ -54,8 +54,10 @@ def load_walker(decoding: Decoding, with_lists: bool) -> None:
             split_lists(nothing.data, nothing.spans, np.arange(0), Program(null, None, ()))
     elif decoding.format == "protobuf":
         from consumers.decode.formats.protobuf.fields import Fields
+        from consumers.decode.formats.protobuf.frames import delimited
 
         Fields(nothing.data, nothing.spans).check()
+        delimited(nothing, nothing.tags > 0, None)
 
 
 def _avro(decoding: Decoding, paths: Collection[Steps]) -> Format:
