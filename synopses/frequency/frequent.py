@@ -1,6 +1,7 @@
 """Which items a `frequent` synopsis lists, and how certain that list is."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, NamedTuple, Self
@@ -8,6 +9,7 @@ from typing import Annotated, NamedTuple, Self
 from msgspec import Meta
 
 from synopses.answer import EVENTS, Answer
+from synopses.base import DEFAULT_CONFIDENCE, Synopsis
 from synopses.frequency.measures import Delta
 from synopses.settings import Settings
 
@@ -82,6 +84,25 @@ class Listing(NamedTuple):
         count = [Answer.exact(EVENTS.name, events)]
         listed = count + self.items if self.items else with_note(count, [self.unlisted])
         return [*listed, self.unlisted]
+
+
+class ListingSynopsis(Synopsis):
+    """Gives its answers from one `Listing`."""
+
+    @abstractmethod
+    def _listing(self, confidence: float) -> Listing: ...
+
+    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
+        listed = super().answers(confidence)
+        return (
+            listed if listed[1:] else with_note(listed, self._more_answers(self._level(confidence)))
+        )
+
+    def _answers(self, confidence: float) -> Iterable[Answer]:
+        return self._listing(confidence).items
+
+    def _more_answers(self, confidence: float) -> Iterable[Answer]:
+        return [self._listing(confidence).unlisted]
 
 
 def with_note(events: Iterable[Answer], unlisted: Iterable[Answer]) -> list[Answer]:

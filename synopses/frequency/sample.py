@@ -19,7 +19,7 @@ from synopses.common.redraw import fresh_lots
 from synopses.common.shares import MAX_SIZE, divergence, mean_bounds, sample_size, share_bounds
 from synopses.compiled import Floats, Hashes, kernel
 from synopses.exact import ItemFrequencies
-from synopses.frequency.frequent import FrequentSettings, Listing, with_note
+from synopses.frequency.frequent import FrequentSettings, Listing, ListingSynopsis
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import FREQUENCY, UNLISTED
 from synopses.keys import Keys
@@ -43,7 +43,7 @@ class Found(NamedTuple):
     value: float  # what they stand for
 
 
-class FrequentSample(Lottery):
+class FrequentSample(ListingSynopsis, Lottery):
     """Frequencies within εn with probability 1 − δ, from a reservoir of ln(2/δ) / 2ε² events.
 
     It may miss an item, so its answers carry a confidence below 1. With `weight` an event's
@@ -115,18 +115,6 @@ class FrequentSample(Lottery):
         else:
             step = self.events / len(keys)
         return Scaled(keys, weights, step)
-
-    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
-        listed = super().answers(confidence)
-        return (
-            listed if listed[1:] else with_note(listed, self._more_answers(self._level(confidence)))
-        )
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        return self._listing(confidence).items
-
-    def _more_answers(self, confidence: float) -> Iterable[Answer]:
-        return [self._listing(confidence).unlisted]
 
     def _listing(self, confidence: float) -> Listing:
         sample, least = self._scaled(), 0.0

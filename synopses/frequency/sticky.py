@@ -8,14 +8,14 @@ import numpy as np
 from msgspec import Meta
 
 from synopses.answer import Answer
-from synopses.base import DEFAULT_CONFIDENCE, Synopsis
+from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY, WEIGHT
 from synopses.common.hashing import derive, unit
 from synopses.common.tally import weight_at
 from synopses.compiled import Floats, Hashes, Integers, inline, trailing_zeros
 from synopses.exact import ItemFrequencies
 from synopses.frequency.entries import COUNTS, HASH, ITEMS, find, place, reserve, room_of, sweep
-from synopses.frequency.frequent import FrequentSettings, Listing, with_note
+from synopses.frequency.frequent import FrequentSettings, Listing, ListingSynopsis
 from synopses.frequency.leaders import Leaders
 from synopses.frequency.mass import Mass
 from synopses.frequency.measures import FREQUENCY, UNLISTED
@@ -33,7 +33,7 @@ _MAX_HALVINGS = 400  # 2⁶³ events of the greatest weight need fewer
 _PASSED, _HALVINGS = range(2)
 
 
-class StickySampling(Synopsis):
+class StickySampling(ListingSynopsis):
     """With probability 1 − δ, every item with φn events and none below (φ−ε)n.
 
     A tracked item is counted; another starts being tracked at the sampling rate. With
@@ -108,18 +108,6 @@ class StickySampling(Synopsis):
         self._items.merge(other._items, ONLY, ONLY)
         self._mass.merge(other._mass)
         self._merged_loss += other._loss()
-
-    def answers(self, confidence: float = DEFAULT_CONFIDENCE) -> list[Answer]:
-        listed = super().answers(confidence)
-        return (
-            listed if listed[1:] else with_note(listed, self._more_answers(self._level(confidence)))
-        )
-
-    def _answers(self, confidence: float) -> Iterable[Answer]:
-        return self._listing(confidence).items
-
-    def _more_answers(self, confidence: float) -> Iterable[Answer]:
-        return [self._listing(confidence).unlisted]
 
     def _listing(self, confidence: float) -> Listing:
         settings, loss, total = self.settings, self._loss(), self._mass.total
