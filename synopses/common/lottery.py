@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from synopses.columns import Column
+from synopses.common.alike import load_origins, save_origins, warn_if_repeated
 from synopses.common.backlog import Backlogged, gather
-from synopses.common.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
+from synopses.common.redraw import lowest_lots, needs_fresh_lots
 from synopses.compiled import Flags, Floats, Hashes, Integers
 from synopses.keys import Keys
 from synopses.serial import Part, Parts, require
@@ -35,6 +36,7 @@ class Lottery(Backlogged):
     def _clear(self) -> None:
         super()._clear()
         self._keep(NO_WORDS, self._blank)
+        self._origins: Hashes | None = None  # None while they follow from the priorities
 
     def _keep(self, priorities: Hashes, columns: Iterable[Any]) -> None:
         self._priorities, self._columns = priorities, tuple(columns)
@@ -50,18 +52,31 @@ class Lottery(Backlogged):
         elif len(rows := (priorities < self._bar).nonzero()[0]):
             self._defer(priorities[rows], *(column[rows] for column in columns))
 
-    def _apply(self, priorities: Hashes, *columns: Column) -> None:
+    def _apply(self, priorities: Hashes, *columns: Column, origins: Hashes | None = None) -> None:
         together = np.concatenate((self._priorities, priorities))
         rows = smallest(together, self.size)
+        if origins is not None or self._origins is not None:
+            theirs = self._lots(priorities, *columns) if origins is None else origins
+            self._origins = gather(self._all_origins(), rows, theirs)
         pairs = zip(self._columns, columns, strict=True)
         self._keep(together[rows], (gather(kept, rows, new) for kept, new in pairs))
 
     def _merge(self, other: Self) -> None:
-        priorities = other._priorities
-        if needs_fresh_lots(self, other):
-            warn_if_sampled_alike(self._priorities, priorities, other.events)
-            priorities = self._redrawn(other)
-        self._apply(priorities, *other._columns)
+        if not needs_fresh_lots(self, other):
+            self._apply(other._priorities, *other._columns, origins=other._origins)
+            return
+        origins = other._all_origins() if other._held() < other.events else None
+        self._apply(self._redrawn(other), *other._columns, origins=origins)
+        warn_if_repeated(self._origins)
+
+    def _all_origins(self) -> Hashes:
+        if self._origins is None:
+            return self._lots(self._priorities, *self._columns)
+        return self._origins
+
+    def _lots(self, priorities: Hashes, *columns: Any) -> Hashes:
+        """The lots that gave these rows their priorities."""
+        return priorities
 
     def _redrawn(self, other: Self) -> Hashes:
         """Other priorities for the rows of `other`, as likely as those that they have."""
@@ -72,7 +87,7 @@ class Lottery(Backlogged):
         return self._columns
 
     def _save(self) -> Iterable[Part]:
-        return self._priorities, *self._columns
+        return self._priorities, *self._columns, *save_origins(self._origins)
 
     def _load(self, parts: Parts) -> None:
         priorities = parts.array(np.uint64)
@@ -80,6 +95,7 @@ class Lottery(Backlogged):
         require(size == min(self.events, self.size), "a sample of the set size")
         require((priorities[:-1] <= priorities[1:]).all(), "priorities in order")
         self._keep(priorities, (_load_column(parts, like, size) for like in self._blank))
+        self._origins = load_origins(parts, size)
 
 
 def smallest(priorities: Hashes | Floats, size: int) -> Integers:

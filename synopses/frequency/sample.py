@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY, WEIGHT
+from synopses.common.alike import NO_LOT, noted, repeats
 from synopses.common.backlog import NO_KEYS, most_rows
 from synopses.common.hashed import distinct
 from synopses.common.hashing import unit
@@ -34,6 +35,7 @@ class Scaled(NamedTuple):
     keys: Keys
     weights: Floats
     step: float  # 0 if the sample is the whole stream
+    repeats: int
 
 
 class Found(NamedTuple):
@@ -105,6 +107,12 @@ class FrequentSample(ListingSynopsis, Lottery):
             priorities[-1] = bar
         return np.maximum(priorities.view(np.uint64), np.uint64(1))
 
+    def _lots(self, priorities: Hashes, *columns: Any) -> Hashes:
+        """Less their last bits, which the weight has rounded. A weight of 0 leaves no lot."""
+        with np.errstate(invalid="ignore"):
+            lots: Floats = priorities.view(np.float64) * columns[1]
+        return np.where(np.isfinite(lots), lots.view(np.uint64) >> np.uint64(12), NO_LOT)
+
     def _scaled(self) -> Scaled:
         keys, weights = self._sample()
         if len(keys) == self.events:
@@ -114,7 +122,7 @@ class FrequentSample(ListingSynopsis, Lottery):
             keys, weights = keys[:-1], weights[:-1]
         else:
             step = self.events / len(keys)
-        return Scaled(keys, weights, step)
+        return Scaled(keys, weights, step, repeats(self._origins))
 
     def _listing(self, confidence: float) -> Listing:
         sample, least = self._scaled(), 0.0
@@ -145,7 +153,7 @@ class FrequentSample(ListingSynopsis, Lottery):
         rival = self._answer(Found("", hits, seen, value), sample, held, level, chosen=False)
         upper, rounding = rival.upper or 0, self._mass.rounding(self.events)
         rest = self._mass.answer(UNLISTED.name, (seen, seen, upper), confidence, rounding)
-        return rest if sample.step else replace(rest, confidence=1.0)
+        return noted(rest, sample.repeats) if sample.step else replace(rest, confidence=1.0)
 
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         sample, item = self._scaled(), question["item"]
@@ -158,19 +166,20 @@ class FrequentSample(ListingSynopsis, Lottery):
         self, found: Found, sample: Scaled, held: float, confidence: float, chosen: bool
     ) -> Answer:
         """`held` is the weight of the whole sample: what others have there is not this item's."""
-        item, hits, seen, value = found
+        (item, hits, seen, value), times = found, sample.repeats
         if not sample.step:
             lower, upper, confidence = value, value, 1.0
         elif self._weighted:
             level = 1 - (1 - confidence) / (self.size if chosen else 1)
-            lower, upper = (value + (n - hits) * sample.step for n in mean_bounds(hits, level))
+            means = mean_bounds(hits / times, level)
+            lower, upper = (value + (n * times - hits) * sample.step for n in means)
         else:
-            shares = share_bounds(hits, len(sample.keys), confidence, chosen=chosen)
+            shares = share_bounds(hits / times, len(sample.keys) / times, confidence, chosen=chosen)
             lower, upper = (share * self.events for share in shares)
         rounding, most = self._mass.rounding(self.events), self._mass.total - held + seen
         value = min(value, most) if rounding else round(min(value, most))
         span = max(lower, seen), value, min(upper, most)
-        return self._mass.answer(FREQUENCY.name, span, confidence, rounding, item)
+        return noted(self._mass.answer(FREQUENCY.name, span, confidence, rounding, item), times)
 
     def recount(self, answers: Sequence[Answer]) -> Recount:
         return ItemFrequencies(answers)

@@ -9,9 +9,10 @@ import numpy as np
 
 from synopses.answer import Answer, Measure
 from synopses.base import DEFAULT_CONFIDENCE
+from synopses.common.alike import repeats, widened
 from synopses.common.backlog import most_rows
 from synopses.common.lottery import smallest
-from synopses.common.redraw import as_words, fresh_lots, needs_fresh_lots, warn_if_sampled_alike
+from synopses.common.redraw import as_words, fresh_lots, needs_fresh_lots
 from synopses.common.shares import FRACTION, fraction, margin
 from synopses.compiled import Hashes
 from synopses.keys import Keys
@@ -81,15 +82,15 @@ class BackingSample(WindowSample):
     def _lucky(self, sample: Sample) -> Sample:
         rows = smallest(sample.priorities, self.settings.size)
         rows = rows[sample.priorities[rows] <= self._highest()]
-        return Sample(sample.priorities[rows], sample.keys[rows], sample.population)
+        origins = None if sample.origins is None else sample.origins[rows]
+        return Sample(sample.priorities[rows], sample.keys[rows], sample.population, origins)
 
     def _redrawn(self, other: Self) -> Sample:
-        theirs, keys, population = other._sample()
-        warn_if_sampled_alike(self._sample().priorities, theirs, population)
-        full = len(keys) == self.settings.size  # its last marks the threshold for the others
-        bar = theirs[-1] if full else self._highest()
-        words = as_words(fresh_lots(self, other, len(keys)) * (int(bar) / 2**64))
-        return Sample(np.append(words[:-1], bar) if full else words, keys, population)
+        theirs = other._sample()
+        full = len(theirs.keys) == self.settings.size  # its last marks the threshold for the others
+        bar = theirs.priorities[-1] if full else self._highest()
+        words = as_words(fresh_lots(self, other, len(theirs.keys)) * (int(bar) / 2**64))
+        return theirs.with_priorities(np.append(words[:-1], bar) if full else words)
 
     def _answers(self, confidence: float) -> Iterable[Answer]:
         sample = self._sample()
@@ -98,7 +99,7 @@ class BackingSample(WindowSample):
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         sample, item = self._sample(), question["item"]
         answer = fraction(item, sample.hits(item), len(sample.keys), sample.population, confidence)
-        yield self._noted(answer, sample)
+        yield self._noted(widened(answer, len(sample.keys), repeats(sample.origins)), sample)
 
     def _noted(self, answer: Answer, sample: Sample) -> Answer:
         size, wanted = len(sample.keys), min(self.settings.size, sample.population)

@@ -57,7 +57,8 @@ class ChainSample(WindowSample):
             self._chains = other._chains.copy()
 
     def _redrawn(self, other: Self) -> Sample:
-        _, keys, population = other._sample()
+        """Parts that were sampled alike do no harm: each chain is one draw, from one of them."""
+        _, keys, population, _ = other._sample()
         priorities = np.abs(np.log(fresh_lots(self, other, len(keys)))) / population
         return Sample(priorities.view(np.uint64), keys, population)
 

@@ -7,6 +7,7 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, KEY
+from synopses.common.alike import repeats, widened
 from synopses.common.backlog import NO_KEYS, most_rows
 from synopses.common.lottery import Lottery, occurrences
 from synopses.common.shares import FRACTION, Size, fraction, margin, sample_size
@@ -66,7 +67,8 @@ class Reservoir(Lottery):
     def _ask(self, question: Mapping[str, str], confidence: float) -> Iterable[Answer]:
         (keys,) = self._sample()
         hits = int(occurrences(keys, question["item"]).sum())
-        yield fraction(question["item"], hits, len(keys), self.events, confidence)
+        answer = fraction(question["item"], hits, len(keys), self.events, confidence)
+        yield widened(answer, len(keys), repeats(self._origins))
 
     def recount(self, answers: Sequence[Answer]) -> Recount:
         return ItemFrequencies(answers)

@@ -14,9 +14,10 @@ from msgspec import Meta
 from synopses import settings
 from synopses.answer import Measure
 from synopses.columns import DRAW, KEY
+from synopses.common.alike import load_origins, save_origins, warn_if_repeated
 from synopses.common.backlog import NO_KEYS, Backlogged, gather
 from synopses.common.lottery import NO_WORDS, load_keys, occurrences, smallest
-from synopses.common.redraw import lowest_lots, needs_fresh_lots, warn_if_sampled_alike
+from synopses.common.redraw import lowest_lots, needs_fresh_lots
 from synopses.common.shares import FRACTION
 from synopses.compiled import Hashes, Integers
 from synopses.keys import Keys
@@ -30,6 +31,14 @@ class Sample(NamedTuple):
     priorities: Hashes
     keys: Keys
     population: int
+    origins: Hashes | None = None  # None while they are the priorities
+
+    def all_origins(self) -> Hashes:
+        return self.priorities if self.origins is None else self.origins
+
+    def with_priorities(self, priorities: Hashes) -> "Sample":
+        origins = self.all_origins() if len(self.keys) < self.population else None
+        return Sample(priorities, self.keys, self.population, origins)
 
     def hits(self, item: str) -> int:
         return int(occurrences(self.keys, item).sum())
@@ -79,6 +88,7 @@ class WindowSample(Backlogged):
     def _merge(self, other: Self) -> None:
         if needs_fresh_lots(self, other):
             self._merged = self._pool(self._merged, self._redrawn(other))
+            warn_if_repeated(self._sample().origins)
         elif self.events:
             self._merged = self._pool(self._merged, other._sample())
         else:  # no array is ever changed in place
@@ -87,17 +97,18 @@ class WindowSample(Backlogged):
 
     def _redrawn(self, other: Self) -> Sample:
         """The sample of `other` with other priorities, as likely as those that it has."""
-        theirs, keys, population = other._sample()
-        warn_if_sampled_alike(self._sample().priorities, theirs, population)
-        return Sample(lowest_lots(self, other, len(keys), population), keys, population)
+        theirs = other._sample()
+        return theirs.with_priorities(lowest_lots(self, other, len(theirs.keys), theirs.population))
 
     def _pool(self, first: Sample, second: Sample) -> Sample:
         if not (first.population and second.population):
             return first if first.population else second
         rows = self._winners(first.priorities, second.priorities)
         priorities = gather(first.priorities, rows, second.priorities)
-        population = first.population + second.population
-        return Sample(priorities, first.keys.pick(rows, second.keys), population)
+        population, origins = first.population + second.population, None
+        if first.origins is not None or second.origins is not None:
+            origins = gather(first.all_origins(), rows, second.all_origins())
+        return Sample(priorities, first.keys.pick(rows, second.keys), population, origins)
 
     def _winners(self, first: Hashes, second: Hashes) -> Integers:
         return smallest(np.concatenate((first, second)), self.settings.size)
@@ -124,7 +135,8 @@ class WindowSample(Backlogged):
         return self._sample().keys.texts()
 
     def _save(self) -> Iterable[Part]:
-        return self._clock, self._positions, self._words, self._keys, *self._merged
+        own, merged = (self._clock, self._positions, self._words, self._keys), self._merged
+        return *own, *merged[:3], *save_origins(merged.origins)
 
     def _load(self, parts: Parts) -> None:
         self._clock = parts.integer(min(1, self.events), min(self.events, 2**62))
@@ -137,4 +149,5 @@ class WindowSample(Backlogged):
         priorities = parts.array(np.uint64)
         require(len(priorities) <= self._most_merged(), "a sample of the set size")
         keys = load_keys(parts, len(priorities))
-        self._merged = Sample(priorities, keys, parts.integer(most=self.events - self._clock))
+        population = parts.integer(most=self.events - self._clock)
+        self._merged = Sample(priorities, keys, population, load_origins(parts, len(keys)))

@@ -10,6 +10,8 @@ from synopses import Keys
 from synopses.registry import BUILT_IN
 from tests.library.coverage_trials import assert_as_often_as_claimed, uniformity
 
+pytestmark = pytest.mark.filterwarnings("ignore:the merged streams begin alike")
+
 SETTINGS = {
     ("sample", "reservoir"): {"size": 40},
     ("frequent", "reservoir"): {"epsilon": 0.25},
@@ -108,3 +110,60 @@ def test_long_streams_that_were_sampled_alike_are_warned_of_unless_they_have_ids
     second.update(range(1000), ids=range(1000, 2000))
     with warnings.catch_warnings(action="error"):
         first.merge(second)
+
+
+WIDENED = [
+    ("sample", "reservoir"),
+    ("frequent", "reservoir"),
+    ("window_sample", "backing"),
+]
+
+
+def is_noted(synopsis):
+    (answer,) = synopsis.ask({"q": 0.5} if synopsis.kind == "quantiles" else {"item": 1})
+    return "give `ids`" in (answer.note or "")
+
+
+def long_streams(shared):
+    streams = np.random.default_rng(0).integers(0, 3, (8, 2000))
+    streams[1:, :shared] = streams[1, :shared]  # all but the first
+    return streams
+
+
+@pytest.mark.parametrize("name", WIDENED, ids="-".join)
+def test_the_bounds_hold_however_alike_the_merged_streams_are(name):
+    held = []
+    for trial in range(30):
+        stream = (np.random.default_rng(trial).random(3000) < 0.3) * 1
+        total = merged(synopses.create(*name, **SETTINGS[name], seed=trial), [stream])
+        for _ in range(20):
+            total.merge(total)
+        held.append(share_of_ones(total, stream.mean())[1])
+    assert_as_often_as_claimed(held, 0.9)
+
+
+@pytest.mark.parametrize("name", WIDENED, ids="-".join)
+@pytest.mark.parametrize("as_a_tree", [False, True])
+def test_streams_that_were_sampled_alike_have_a_note_also_when_saved(name, as_a_tree):
+    model = synopses.create(*name, **SETTINGS[name])
+    total, later = merged(model, long_streams(1900), as_a_tree), model.empty()
+    later.merge(synopses.from_bytes(total.to_bytes()))
+    later.update([1])
+    assert is_noted(total)
+    assert is_noted(later)
+    assert not is_noted(merged(model, long_streams(5), as_a_tree))
+
+
+def test_like_merges_of_short_streams_have_a_note_too():
+    hour = merged(synopses.create("sample"), np.random.default_rng(0).integers(0, 2, (60, 5)))
+    assert not is_noted(hour)
+    hour.merge(hour)
+    assert is_noted(hour)
+
+
+def test_other_weights_do_not_hide_that_streams_were_sampled_alike():
+    first, second = (synopses.create("frequent", "reservoir", epsilon=0.1) for _ in "ab")
+    for each, weight in ((first, 1.1), (second, 1.3)):
+        each.update(np.arange(5000) % 3, weight=np.full(5000, weight))
+    first.merge(second)
+    assert all("give `ids`" in answer.note for answer in first.all_answers()[1:])
