@@ -142,6 +142,21 @@ def test_a_date_and_time_without_separators_is_not_an_epoch_time(digits):
     assert times([digits, int(digits)]) == [ms("2024-03-04T11:00Z"), AMBIGUOUS]
 
 
+def test_a_date_with_only_an_hour_is_ambiguous_until_its_format_is_given():
+    spellings = [2026122105, "2026122105"]
+    assert times([*spellings, 2026122105.0, 20261221.0]) == [AMBIGUOUS] * 4
+    assert times(spellings, time_format="%Y%m%d%H") == [ms("2026-12-21T05:00Z")] * 2
+    assert times(spellings, time_format="epoch_s") == [2026122105_000] * 2
+    no_dates = [2026122124, 2026123205, 2026132105, 2026122105.5, 1812122105]
+    assert times(no_dates) == [1000 * each for each in no_dates]
+
+
+def test_epoch_seconds_that_look_like_a_date_and_hour_are_told_by_kafkas_timestamp():
+    stamps = [ms("2034-03-16T12:00Z"), ms("2026-12-21T05:30Z"), -1]
+    table = decode(['{"t": 2026122105}'] * 3, timestamps=stamps, time="t")
+    assert column(table, "t", "time") == [2026122105_000, AMBIGUOUS, AMBIGUOUS]
+
+
 @pytest.mark.parametrize(
     ("ending", "offset"),
     [

@@ -56,6 +56,8 @@ def to_times(
         dates = list(zip(cells[rows].raw(), days_written.tolist(), strict=True))
         known = {(raw, day): read_date(raw.decode(), codes, zone, day) for raw, day in set(dates)}
         times[rows], local[rows], reasons[rows] = np.array([known[date] for date in dates]).T
+    if timestamps is not None and not decoding.time_format:
+        _settle_by_timestamp(cells, timestamps, times, reasons)
     if decoding.time_format in DAYS_TO_1970:
         days = to_numbers(cells)[0] - DAYS_TO_1970[decoding.time_format]
         rows = np.flatnonzero(written & np.isfinite(days))
@@ -74,6 +76,14 @@ def to_times(
     if decoding.timezone and local.any():
         times[local] -= _utc_offsets(times[local], zone)
     return times, reasons
+
+
+def _settle_by_timestamp(cells: Cells, stamps: Integers, times: Integers, reasons: Bytes) -> None:
+    """From 2030 to 2036, one epoch second in a hundred also reads as a date and an hour."""
+    if len(rows := np.flatnonzero(reasons == Reason.AMBIGUOUS_TIME.value)):
+        as_epoch = 1000 * to_numbers(cells[rows])[0]
+        near = np.abs(as_epoch - stamps[rows]) < _DAY
+        times[rows[near]], reasons[rows[near]] = as_epoch[near], Reason.NONE
 
 
 def _utc_offsets(local: Integers, zone: ZoneInfo) -> Integers:
@@ -96,8 +106,11 @@ def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Intege
         elif reason == Reason.NONE or reason == Reason.UNDECIDED:
             known = unit if tags[row] < EPOCH_MS else _TAGGED_UNITS[tags[row] - EPOCH_MS]
             time, reason = _from_epoch(digits, exponent, known)
-            if known == _BY_SIZE and not exponent and _looks_like_a_date(digits):
+            whole = _whole(digits, exponent) if known == _BY_SIZE else 0
+            if _looks_like_a_date(whole):
                 reason = Reason.UNDECIDED if tags[row] == TEXT else Reason.AMBIGUOUS_TIME
+            elif 10**9 < whole < 10**10 and whole % 100 < 24 and _looks_like_a_date(whole // 100):
+                reason = Reason.AMBIGUOUS_TIME  # also as text, in which epoch seconds are common
         elif reason != Reason.MISSING and tags[row] >= TEXT:
             start, end = trim(data, start, end)
             time, is_local, read = _from_iso(data, start, end)
@@ -120,6 +133,14 @@ def _from_epoch(digits: int, exponent: int, unit: int) -> tuple[int, Reason]:
         return 0, Reason.INVALID_TIME
     power = _POWERS[min(abs(shift), len(_POWERS) - 1)]
     return digits * power if shift >= 0 else digits // power, Reason.NONE
+
+
+@inline
+def _whole(digits: int, exponent: int) -> int:
+    """The number, if it is digits with at most zeros after the point; else 0."""
+    while exponent < 0 and digits and digits % 10 == 0:
+        digits, exponent = digits // 10, exponent + 1
+    return 0 if exponent else digits
 
 
 @inline
