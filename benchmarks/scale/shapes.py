@@ -27,6 +27,7 @@ from consumers.config import load
 from consumers.decode import Decoder, Messages
 from consumers.state.checkpoint import Partition
 from consumers.state.partition import PartitionState
+from consumers.store.following import MOST_LAYERS
 from consumers.store.lease import Lease
 from consumers.store.store import Store
 from tests.services import Pipeline
@@ -35,6 +36,7 @@ from tests.services.release import release_folder
 EVENTS_A_STEP = 20_000  # in each partition; as many again arrive between two checkpoints
 POOL = 1_000_000
 ROUNDS = 3
+CYCLE = MOST_LAYERS + 2  # refreshes, so that one of them fetches every open pane whole
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,7 @@ def _serve(pipeline, writer, held):
 
     server.wait_for(lambda: server.get("/healthz"), ignoring=[OSError])
     figures = {"first_merge_s": cpu_until_current()}
-    figures["all_changed_s"] = statistics.median(change(held) for _ in range(ROUNDS))
+    figures["all_changed_s"] = statistics.mean(change(held) for _ in range(CYCLE))
     figures["one_changed_s"] = statistics.median(change(held[:1]) for _ in range(ROUNDS))
     report = server.answers()
     expect(not any("note" in row for row in report["answers"]), "an answer is incomplete")

@@ -12,6 +12,7 @@ from consumers.state.panes import OVERFLOW, Group, Pane, ids_of
 from synopses import Keys, Synopsis
 from synopses.compiled import Flags, Integers
 from synopses.tables import GroupTable
+from synopses.tables.native import ArrayTable
 
 _MOST_NAMED = 1000  # groups, for each of which `where` is worth looking up what it has lost
 
@@ -45,11 +46,19 @@ class Choice:
 
 @dataclass(frozen=True)
 class Listing:
-    """Row i of the table is `groups[i]`, which has lost at most `lost[i]` events."""
+    """Row i is `groups[i]`, in that slot of the table, and has lost at most `lost[i]` events."""
 
     table: GroupTable
+    slots: Sequence[int]
     groups: list[Group]
     lost: list[int]
+
+    @classmethod
+    def whole(cls, table: GroupTable, groups: list[Group], lost: list[int]) -> "Listing":
+        return cls(table, range(len(table)), groups, lost)
+
+    def synopsis(self, row: int) -> Synopsis:
+        return self.table.synopsis(self.slots[row])
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Chosen:
         """In the order of `show.top`, or else of their names; the overflow group last."""
         pane = self.pane
         if not self.labels:
-            return Listing(pane.table, [()], [self.lost])
+            return Listing.whole(pane.table, [()], [self.lost])
         if self.named is not None:
             return self._each_named(self.named)
         if show:
@@ -80,7 +89,9 @@ class Chosen:
         lost = pane.lost(pane.ids[slots]).tolist()
         if pane.table.events[OVERFLOW]:
             slots, groups, lost = np.append(slots, OVERFLOW), [*groups, None], [*lost, 0]
-        return Listing(pane.table.take(slots), groups, lost)
+        if isinstance(pane.table, ArrayTable) and len(slots) >= len(pane) - 1:  # spares a copy
+            return Listing(pane.table, slots.tolist(), groups, lost)
+        return Listing.whole(pane.table.take(slots), groups, lost)
 
     def _each_named(self, groups: Sequence[tuple[str, ...]]) -> Listing:
         """Also those that have no slot, if some of their events may have been lost."""
@@ -89,7 +100,7 @@ class Chosen:
         present, absent = np.flatnonzero(slots), np.flatnonzero((slots == OVERFLOW) & (lost > 0))
         table, rows = pane.table.take(slots[present]), np.append(present, absent)
         table.grow(len(rows))
-        return Listing(table, [groups[row] for row in rows.tolist()], lost[rows].tolist())
+        return Listing.whole(table, [groups[row] for row in rows.tolist()], lost[rows].tolist())
 
     def find(self, name: str) -> tuple[Synopsis, int]:
         """The group whose values, joined by "/", are that name, and at most what it has lost."""

@@ -1,18 +1,21 @@
 """Merges stored panes into one, redoing only what changed.
 
 The order is fixed: the partitions of a step in blocks, those blocks, then the steps from old to
-new. So the same checkpoints give the same answers, whatever was merged before.
+new. Only where order makes no difference are increments merged into an earlier result. So the
+same checkpoints give the same answers, whatever was merged before.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 from consumers.answers.budget import Budget
+from consumers.answers.growth import Growth, follow
 from consumers.answers.pane_cache import PaneCache
 from consumers.answers.track_view import Part, TrackView
-from consumers.state.checkpoint import pages_of
 from consumers.state.panes import Pane
-from consumers.state.panes.pages import Page
+from consumers.state.panes.pages import Page, join_names
 from consumers.state.panes.stored import read_pane
 
 PARTITIONS_A_BLOCK = 16
@@ -38,6 +41,14 @@ class _Result:
     parts: dict[Hashable, "_Result"] = field(default_factory=dict)  # worth keeping with it
 
 
+class _Followed(NamedTuple):
+    """Names the merge of those panes of a step that grow by increments."""
+
+    track_id: str
+    step: int
+    names: tuple[bytes, ...]
+
+
 class Merger:
     """Merges for one snapshot, reusing what an `earlier` merger found.
 
@@ -53,41 +64,58 @@ class Merger:
 
     def merge(self, view: TrackView, keys: Sequence[int]) -> tuple[Pane, bool]:
         """These panes as one, and whether all could be read."""
-        blank, damaged = Pane.of(view.track.synopsis), list[int]()
+        damaged: list[int] = []
         if view.track.is_history:
-            return combine(blank, self._history(view, keys, blank, damaged)), not damaged
-        return self._steps(view.track.id, [view.parts[key] for key in keys], blank), True
+            return combine(view.blank, self._history(view, keys, damaged)), not damaged
+        return self._steps(view, keys), True
 
-    def _steps(self, track: str, steps: list[list[Part]], blank: Pane) -> Pane:
-        def block(parts: list[Part]) -> Pane:
-            return combine(blank, (self._read(blank, pages_of(*part)) for part in parts))
+    def _steps(self, view: TrackView, keys: Sequence[int]) -> Pane:
+        track, blank = view.track.id, view.blank
+        steps = {key: _names(view.parts[key]) for key in keys}
 
-        def blocks(parts: list[Part], is_open: bool) -> Iterator[Pane]:
-            for start in range(0, len(parts), PARTITIONS_A_BLOCK):
-                some = parts[start : start + PARTITIONS_A_BLOCK]
-                key = track, "block", _names(some)
-                if is_open:
-                    yield self._once(key, block, some)
-                else:  # a closed step seldom changes, so its blocks are not worth their memory
-                    yield self._earlier[key].pane if key in self._earlier else block(some)
-
-        def step(parts: list[Part], is_open: bool) -> Pane:
-            key = track, "step", is_open, _names(parts)
-            return self._once(key, combine, blank, blocks(parts, is_open))
+        def step(key: int, is_open: bool) -> Pane:
+            pieces = self._pieces(view, key, is_open)
+            return self._once((track, "step", is_open, steps[key]), combine, blank, pieces)
 
         def halves() -> Iterator[Pane]:
-            if closed := steps[:-1]:
-                each = (step(parts, is_open=False) for parts in closed)
-                yield self._once((track, "closed", *map(_names, closed)), combine, blank, each)
-            if steps:
-                yield step(steps[-1], is_open=True)
+            if closed := keys[:-1]:
+                each = (step(key, is_open=False) for key in closed)
+                yield self._once((track, "closed", *map(steps.get, closed)), combine, blank, each)
+            if keys:
+                yield step(keys[-1], is_open=True)
 
-        self._budget.spend(panes=len(steps))
-        return self._once((track, "window", *map(_names, steps)), combine, blank, halves())
+        self._budget.spend(panes=len(keys))
+        return self._once((track, "window", *steps.values()), combine, blank, halves())
 
-    def _history(
-        self, view: TrackView, keys: Sequence[int], blank: Pane, damaged: list[int]
-    ) -> Iterator[Pane]:
+    def _pieces(self, view: TrackView, key: int, is_open: bool) -> Iterator[Pane]:
+        """Of one step: the partitions that grow by increments, and the others in blocks."""
+        track, blank = view.track, view.blank
+        known = self._followed.get((track.id, key))
+        if (growth := follow(view.parts[key], known.names if known else ())).parts:
+            pieces = self._grown(view, growth, known)
+            yield self._once(_Followed(track.id, key, _names(growth.parts)), combine, blank, pieces)
+        for start in range(0, len(growth.others), PARTITIONS_A_BLOCK):
+            some = growth.others[start : start + PARTITIONS_A_BLOCK]
+            name = track.id, "block", _names(some)
+            panes = (self._read(blank, layer) for part in some for layer in part.layers())
+            if is_open:
+                yield self._once(name, combine, blank, panes)
+            else:  # a closed step seldom changes, so its blocks are not worth their memory
+                yield self._earlier[name].pane if name in self._earlier else combine(blank, panes)
+
+    def _grown(self, view: TrackView, growth: Growth, known: _Followed | None) -> Iterator[Pane]:
+        if known and growth.is_unbroken:
+            yield self._earlier[known].pane
+        if growth.added:  # as a rule the same for all of a synopsis's windows
+            name = view.track.synopsis.name, "added", *map(join_names, growth.added)
+            panes = (self._read(view.blank, pages) for pages in growth.added)
+            yield self._once(name, combine, view.blank, panes)
+
+    @cached_property
+    def _followed(self) -> dict[tuple[str, int], _Followed]:
+        return {(k.track_id, k.step): k for k in self._earlier if isinstance(k, _Followed)}
+
+    def _history(self, view: TrackView, keys: Sequence[int], damaged: list[int]) -> Iterator[Pane]:
         """Each stored pane, and after it what the partitions have yet to hand over."""
         panes, track = view.history.panes, view.track.id
         stored = {key: track.encode() + panes[key].names for key in keys if key in panes}
@@ -98,12 +126,12 @@ class Merger:
             if key in known:
                 yield known[key]
             elif key in stored and (pages := next(fetched)[1]):
-                self._cache.put(stored[key], pane := self._read(blank, pages))
+                self._cache.put(stored[key], pane := self._read(view.blank, pages))
                 yield pane
             elif key in stored:
                 damaged.append(key)
             if key in view.parts:
-                yield self._steps(track, [view.parts[key]], blank)
+                yield self._steps(view, [key])
 
     def _read(self, blank: Pane, pages: list[Page]) -> Pane:
         pane = read_pane(blank, pages)

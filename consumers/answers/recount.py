@@ -37,15 +37,13 @@ class SectionRecount:
         self.miscount: str | None = None
         self.problem: str | None = None  # why there are no exact values
         self._max_future = stream.max_future
-        groups, table = section.listing.groups, section.listing.table
+        groups, state = section.listing.groups, section.listing.synopsis
         self.answers = dict(zip(groups, section.answers(section.synopsis.questions), strict=True))
         named = {group: row for row, group in enumerate(groups) if group is not None}
         self._groups: list[Group] = [None, *named]  # by slot
         self._index = Index()
         self._index.place(ids_of(list(named)))
-        recounts = {
-            key: table.synopsis(row).recount(self.answers[key]) for key, row in named.items()
-        }
+        recounts = {key: state(row).recount(self.answers[key]) for key, row in named.items()}
         self._recounts = {group: recount for group, recount in recounts.items() if recount}
         self._events: Counter[Group] = Counter()
         self._unread = sum(len(self.read(partition)) for partition in view.heads)  # offsets

@@ -99,14 +99,14 @@ class Section:
         replies = [listing.table.answers(confidence)]
         replies += [listing.table.ask(question, confidence) for question in asked]
         found = []
-        for row, (group, lost) in enumerate(zip(listing.groups, listing.lost, strict=True)):
-            answers = [answer for reply in replies for answer in reply[row]]
+        for slot, group, lost in zip(listing.slots, listing.groups, listing.lost, strict=True):
+            answers = [answer for reply in replies for answer in reply[slot]]
             if shortfall := self.shortfall_of(lost):
-                state = cache(partial(listing.table.synopsis, row))
+                state = cache(partial(listing.table.synopsis, slot))
                 answers = [self._despite(each, shortfall, state) for each in answers]
             for question in questions:
                 if question.keys() == COMPARISON and group and "/".join(group) == question["group"]:
-                    answers += self._compare(listing.table.synopsis(row), lost, question["with"])
+                    answers += self._compare(listing.table.synopsis(slot), lost, question["with"])
             found.append(_each_once(answers) if questions else answers)
         return found
 
@@ -195,7 +195,7 @@ class Section:
         for row, answers in enumerate(self.answers(questions)):
             labels = self.labels(listing.groups[row])
             result.rows += [self.row(labels, answer) for answer in answers]
-            if has_items and (values := listing.table.synopsis(row).items()) is not None:
+            if has_items and (values := listing.synopsis(row).items()) is not None:
                 result.items.append(self._items(labels, values, listing.lost[row]))
         top = self.choice.top
         if top and getattr(listing.table.prototype.settings, "top", top) != top:

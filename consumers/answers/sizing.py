@@ -9,7 +9,7 @@ from msgspec import Struct
 from consumers.answers.merge import PARTITIONS_A_BLOCK, Merger
 from consumers.answers.track_view import TrackView
 from consumers.config import StreamConfig, SynopsisConfig, TrackConfig
-from consumers.state.checkpoint import pages_of
+from consumers.state import trail
 from consumers.state.handover import MANY_PANES
 from consumers.state.panes import Pane
 from consumers.state.panes.pane import most_losses
@@ -46,6 +46,7 @@ class PaneBytes:
     stored: float
     live: float
     merged: float
+    increments: float = 0  # in one partition, while the step is open
 
 
 def kept_panes(stream: StreamConfig, track: TrackConfig) -> int:
@@ -84,7 +85,7 @@ def _sizes(track: TrackConfig, tier: int, pane: PaneBytes, partitions: int) -> S
         pending = 0 if tier else _LIVE_STEPS * pane.stored
         redis = _REDIS_SLACK * (keep * pane.stored + partitions * pending)
         return Sizes(int(0 if tier else live + pending), int(redis), int(partitions * pending))
-    stored = keep * pane.stored
+    stored = keep * pane.stored + pane.increments
     merged = keep + ceil(partitions / PARTITIONS_A_BLOCK) + 2
     server = partitions * stored + _SLACK * merged * pane.merged
     return Sizes(int(stored + live), int(_REDIS_SLACK * partitions * stored), int(server))
@@ -92,13 +93,13 @@ def _sizes(track: TrackConfig, tier: int, pane: PaneBytes, partitions: int) -> S
 
 def _typical(view: TrackView, tier: int) -> PaneBytes | None:
     """The step at the upper quartile of size, as the first and the last are only partly filled."""
-    track, blank = view.track, Pane.of(view.track.synopsis)
+    track = view.track
 
     def stored(key: int) -> Iterator[int]:
         if key in view.history.panes:
             yield view.history.panes[key].size
         for part in view.parts.get(key, ()):
-            yield sum(len(page.data) for page in pages_of(*part))
+            yield sum(len(page.data) for layer in part.layers() for page in layer)
 
     keys = [key for key in view.keys if not track.tiers or track.place(key)[0] == tier]
     if not keys:
@@ -108,10 +109,11 @@ def _typical(view: TrackView, tier: int) -> PaneBytes | None:
     if track.is_history:
         return PaneBytes(max(stored(key)), merged, merged)
     largest = max(zip(stored(key), range(len(view.parts[key])), strict=True))[1]
-    live = _memory_of(read_pane(blank, pages_of(*view.parts[key][largest])))
-    partitions = max(len(view.snapshot.checkpoints), 1)
-    size = sum(stored(key))
-    return PaneBytes(size / partitions, live * size / max(stored(key)) / partitions, merged)
+    [pages] = view.parts[key][largest].layers()
+    pane = read_pane(view.blank, pages)
+    size = sum(stored(key)) / max(len(view.snapshot.checkpoints), 1)
+    live = _memory_of(pane) * size / max(stored(key))
+    return PaneBytes(size, live, merged, trail.most_bytes(track, pane, size))
 
 
 def _memory_of(pane: Pane) -> int:

@@ -1,23 +1,45 @@
 """One track as all partitions, and its history, hold it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from consumers.answers.snapshot import Snapshot
 from consumers.config import TrackConfig
-from consumers.state.checkpoint import Partition, TrackHead
+from consumers.state.checkpoint import Checkpoint, Partition, TrackHead, pages_of
 from consumers.state.handover import pending
 from consumers.state.history import History, coarser, newest_of
+from consumers.state.panes import Pane
+from consumers.state.panes.pages import Page, split_names
 
 
 class Part(NamedTuple):
     """A pane in a partition's checkpoint."""
 
     names: bytes
-    pages: Mapping[bytes, bytes]
+    track_id: str
+    checkpoint: Checkpoint
+
+    def layers(self) -> list[list[Page]]:
+        """The pages of the panes that add up to it."""
+        layers = self.checkpoint.layers_of(self.track_id, self.names)
+        return [pages_of(names, self.checkpoint.pages) for names in layers]
+
+    def origins(self) -> Iterator[tuple[bytes, list[list[Page]]]]:
+        """As `Head.origins`, as far back as the pages of what was added are at hand."""
+        pages = self.checkpoint.pages
+        for names, added in self.checkpoint.head.origins(self.track_id, self.names):
+            if not all(name in pages for name in split_names(b"".join(added))):
+                return
+            yield names, [pages_of(each, pages) for each in added]
+
+    @property
+    def has_grown(self) -> bool:
+        """By increments, and so is likely to go on that way."""
+        increments = self.checkpoint.head.increments.get(self.track_id, ())
+        return any(each.after == self.names for each in increments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +51,11 @@ class TrackView:
     def history(self) -> History:
         """Empty for a track of windows."""
         return self.snapshot.histories.get(self.track.id) or History(self.track)
+
+    @cached_property
+    def blank(self) -> Pane:
+        """Shared, and so never changed."""
+        return Pane.of(self.track.synopsis)
 
     @cached_property
     def pending(self) -> dict[Partition, list[dict[int, bytes]] | None]:
@@ -54,11 +81,11 @@ class TrackView:
         """What the partitions hold of each pane. A fine pane is part of the coarser ones too."""
         parts = defaultdict(list)
         for partition, segments in self.pending.items():
-            pages = self.snapshot.checkpoints[partition].pages
+            checkpoint = self.snapshot.checkpoints[partition]
             for first, names in (pane for panes in segments or () for pane in panes.items()):
                 key: int | None = first
                 while key is not None:
-                    parts[key].append(Part(names, pages))
+                    parts[key].append(Part(names, self.track.id, checkpoint))
                     key = coarser(self.track, key) if self.track.is_history else None
         return dict(parts)
 

@@ -68,7 +68,7 @@ def _write(section: Section, folder: Path) -> Iterator[Exported]:
     start, end = map(iso, section.span) if section.span else (None, None)
     times = [re.sub(r"\W", "", each).lower() for each in (start, end) if each and window == RANGE]
     for row, (group, lost) in enumerate(zip(listing.groups, listing.lost, strict=True)):
-        labels, state = section.labels(group), listing.table.synopsis(row)
+        labels, state = section.labels(group), listing.synopsis(row)
         stem = file_stem([synopsis, window, *times, *labels.values()])
         path, shortfall = folder / f"{stem}.{state.algorithm}", section.shortfall_of(lost)
         path.write_bytes(state.export() or b"")

@@ -87,9 +87,8 @@ def _without_histories(store: Store, track_ids: set[str]) -> Iterator[None]:
 def _without(ids: set[str], stored: Checkpoint | None) -> Checkpoint | None:
     if not stored:
         return None
-    head = replace(
-        stored.head, tracks={k: v for k, v in stored.head.tracks.items() if k not in ids}
-    )
+    tracks = {key: each for key, each in stored.head.tracks.items() if key not in ids}
+    head = replace(stored.head, tracks=tracks, increments={})
     kept = head.page_names() & stored.pages.keys()
     return Checkpoint(head, {name: stored.pages[name] for name in kept})
 

@@ -5,7 +5,7 @@ head says what changed and proves each page whole, and a page that did not chang
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -76,9 +76,11 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
             start = None if start is None or self.gap_from is None else min(start, self.gap_from)
         return replace(self, gap=self.gap + size, gap_from=start, gap_until=now)
 
-    def page_names(self) -> Iterator[bytes]:
-        panes = [*self.steps.values(), *(self.sealed.steps.values() if self.sealed else ())]
-        return (name for names in panes for name in split_names(names))
+    def panes(self) -> list[bytes]:
+        return [*self.steps.values(), *(self.sealed.steps.values() if self.sealed else ())]
+
+    def page_names(self) -> list[bytes]:
+        return split_names(b"".join(self.panes()))
 
 
 class Mark(Struct, kw_only=True, omit_defaults=True):
@@ -102,6 +104,21 @@ class Segment(Struct, kw_only=True):
     steps: dict[int, bytes]
 
 
+class Increment(Struct, array_like=True, frozen=True):
+    """The pane `after` is `before` merged with those `added`. Each is given by its pages' names."""
+
+    before: bytes
+    added: tuple[bytes, ...]
+    after: bytes
+
+
+class Origin(NamedTuple):
+    """What a pane once was, and what has been added since."""
+
+    names: bytes
+    added: tuple[bytes, ...]
+
+
 class Head(Struct, kw_only=True, omit_defaults=True):
     first_offset: int  # where the pipeline began to read
     next_offset: int
@@ -121,9 +138,21 @@ class Head(Struct, kw_only=True, omit_defaults=True):
     generation_start: int = 0  # the offset that they last went back to
     through: int | None = None  # all that Kafka held at this time has been read
     newest_stamp: int | None = None  # the latest timestamp that Kafka gave a message
+    increments: dict[str, tuple[Increment, ...]] = {}  # by track, oldest first; only for readers
 
     def page_names(self) -> set[bytes]:
-        return {name for track in self.tracks.values() for name in track.page_names()}
+        panes = [names for track in self.tracks.values() for names in track.panes()]
+        return set(split_names(b"".join([*panes, *self.added()])))
+
+    def added(self) -> set[bytes]:
+        return {names for some in self.increments.values() for each in some for names in each.added}
+
+    def origins(self, track_id: str, names: bytes) -> Iterator[Origin]:
+        """Of a pane: itself, and then ever earlier ones."""
+        yield (origin := Origin(names, ()))
+        for each in reversed(self.increments.get(track_id, ())):
+            if each.after == origin.names:
+                yield (origin := Origin(each.before, (*each.added, *origin.added)))
 
     def to_bytes(self) -> bytes:
         return serial.seal(HEAD_MAGIC, serial.encode(self))
@@ -143,12 +172,22 @@ class Progress(Struct, array_like=True, frozen=True):
     through: int
 
 
+Layers = dict[tuple[str, bytes], tuple[bytes, ...]]  # by track and pane: those that add up to it
+
+
 @dataclass(frozen=True)
 class Checkpoint:
-    """Never changed once made. Every page here matches its name."""
+    """Never changed once made. Every page here matches its name.
+
+    A reader that follows increments holds the pages of a pane's `layers` in place of its own.
+    """
 
     head: Head
     pages: dict[bytes, bytes]
+    layers: Layers = field(default_factory=dict)
+
+    def layers_of(self, track_id: str, names: bytes) -> tuple[bytes, ...]:
+        return self.layers.get((track_id, names), (names,))
 
     def damaged_tracks(self) -> set[str]:
         return {

@@ -29,7 +29,7 @@ class PartitionState:
     ) -> None:
         self.stream = stream
         self.partition = partition
-        self.head = replace(stored.head, rejected=dict(stored.head.rejected))
+        self.head = replace(stored.head, rejected=dict(stored.head.rejected), increments={})
         self.tracks = [
             Track(
                 config,
@@ -147,7 +147,12 @@ class PartitionState:
         for track in self.tracks:
             pages |= track.pages
         rejected = dict(sorted(self.head.rejected.items()))
-        return Checkpoint(replace(self.head, tracks=tracks, rejected=rejected), pages)
+        head = replace(self.head, tracks=tracks, rejected=rejected, increments={})
+        for rollup in self._rollups:
+            rollup.trail.close()
+            head.increments |= rollup.trail.increments
+            pages |= rollup.trail.pages
+        return Checkpoint(head, pages)
 
 
 def _dated(config: TrackConfig, head: TrackHead) -> TrackHead:

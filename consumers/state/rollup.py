@@ -7,10 +7,8 @@ from consumers.state.batch import Batch
 from consumers.state.panes import Pane
 from consumers.state.portion import Portion
 from consumers.state.track import Arrival, Track
+from consumers.state.trail import MOST_GROUPS, Addition, Trail
 from synopses.tables import new_table
-
-# With more groups, each has so few events between two checkpoints that merging costs more.
-_MOST_GROUPS = 512
 
 
 class Rollup:
@@ -27,6 +25,7 @@ class Rollup:
         self._shares = len(tracks) > 1 and new_table(synopsis.prototype).merges_exactly
         self._recent: Pane | None = None
         self._targets: dict[Track, int] = {}  # with the key of the pane
+        self.trail = Trail(synopsis)
 
     def update(self, batch: Batch, end_offset: int) -> None:
         batch = batch.of(self._synopsis)
@@ -35,14 +34,17 @@ class Rollup:
         if self._shares and arrivals:
             self._gather(batch.feed(self._synopsis).everything, arrivals)
         for track, arrival in arrivals.items():
-            track.update(arrival, panes=track not in self._targets)
+            is_gathered = track in self._targets
+            for key, portion in () if is_gathered else arrival.placement.portions.items():
+                self.trail.update(track, key, portion)
+            track.update(arrival, panes=not is_gathered)
 
     def _gather(self, portion: Portion, arrivals: dict[Track, Arrival]) -> None:
         targets, panes = {}, []
         for track, arrival in arrivals.items():
             for key, own in arrival.placement.portions.items():
                 pane = track.live_pane(key) if own is portion else None
-                if pane and pane.room and len(pane) <= _MOST_GROUPS:
+                if pane and pane.room and len(pane) <= MOST_GROUPS:
                     targets[track] = key
                     panes.append(pane)
         if targets != self._targets:
@@ -52,7 +54,7 @@ class Rollup:
         recent = self._recent or Pane(self._synopsis.prototype, len(self._synopsis.by))
         slots = recent.admit(portion)
         # Only now, since the flush may have filled them.
-        if len(recent.index) - 1 > min(_MOST_GROUPS, *(pane.room for pane in panes)):
+        if len(recent.index) - 1 > min(MOST_GROUPS, *(pane.room for pane in panes)):
             self.flush()
             return
         recent.absorb(slots, portion)
@@ -60,6 +62,8 @@ class Rollup:
 
     def flush(self) -> None:
         if self._recent:
+            addition = Addition(self._recent)
             for track, key in self._targets.items():
+                self.trail.merge(track, key, addition)
                 track.merge(key, self._recent)
         self._recent, self._targets = None, {}

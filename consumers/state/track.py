@@ -14,6 +14,7 @@ from consumers.state.batch import Batch
 from consumers.state.checkpoint import TrackHead, pages_of
 from consumers.state.future import with_future
 from consumers.state.panes import Pane
+from consumers.state.panes.pages import join_names
 from consumers.state.panes.stored import StoredPane
 from consumers.state.timeline import Oldest, Placement, place
 from synopses.tables.objects import ObjectTable
@@ -137,7 +138,7 @@ class Track:
             for key, each in changed.items():
                 pages = each.pages()
                 self.pages |= pages
-                steps[key] = b"".join(page.name for page in pages)
+                steps[key] = join_names(pages)
             self.head.steps = dict(sorted(steps.items()))
         self.pages = {name: self.pages[name] for name in self.head.page_names()}
         self._saved = replace(self.head)

@@ -11,6 +11,7 @@ from consumers.errors import UnavailableError
 from consumers.state.checkpoint import Checkpoint, Head, Partition
 from consumers.state.history import History
 from consumers.store.connect import WrongTypeError
+from consumers.store.following import plan
 from consumers.store.history import HistoryStore, MovedError
 from consumers.store.pages import read_pages
 from consumers.store.store import HEAD, OWNER, SEQUENCE, Store
@@ -94,15 +95,14 @@ class Reader:
         known = self.partitions.get(partition)
         if known and list(known.version) == version:
             return known
-        pages = dict(known.checkpoint.pages) if known and known.checkpoint else {}
         try:
             with self._store.redis() as client:
-                return self._fetch(client, partition, pages)
+                return self._fetch(client, partition, known.checkpoint if known else None)
         except WrongTypeError:
             return Stored((b"", b""), problem="its key holds another type of value")
 
-    def _fetch(self, client: Any, partition: Partition, pages: dict[bytes, bytes]) -> Stored:
-        key, tried = self._store.key(partition), None
+    def _fetch(self, client: Any, partition: Partition, known: Checkpoint | None) -> Stored:
+        key, tried, pages = self._store.key(partition), None, dict(known.pages if known else {})
         for _ in range(_ATTEMPTS):  # a save between two reads replaces the pages that we wanted
             owner, sequence, data = client.hmget(key, OWNER, SEQUENCE, HEAD)
             if data is None:
@@ -116,9 +116,11 @@ class Reader:
             tracks = (
                 head.tracks.keys() if self._wanted is None else head.tracks.keys() & self._wanted
             )
-            names = {name for track in tracks for name in head.tracks[track].page_names()}
-            pages |= read_pages(client, key, names - pages.keys())
-            if names <= pages.keys():
-                return Stored((owner, sequence), Checkpoint(head, {n: pages[n] for n in names}))
-            tried = data
+            needed = plan(head, tracks, known)
+            pages |= read_pages(client, key, needed.pages - pages.keys())
+            if needed.pages <= pages.keys():
+                found = {name: pages[name] for name in needed.pages}
+                return Stored((owner, sequence), Checkpoint(head, found, needed.layers))
+            # An increment that is gone or damaged does no harm: the whole pane is there too.
+            tried, known = None if known and head.increments else data, None
         raise UnavailableError(f"the checkpoint of {partition} changes faster than it can be read")

@@ -12,7 +12,7 @@ from synopses.tables.native import ArrayTable
 
 
 class CountTable(ArrayTable):
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         pass

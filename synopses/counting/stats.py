@@ -32,7 +32,7 @@ STDDEV = Measure("stddev", "The standard deviation of the values, as a sample.",
 class StatsTable(ArrayTable):
     """A group has the exact sums of its values and of their squares, and its range."""
 
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         self._extremes = self._keep(Extremes())

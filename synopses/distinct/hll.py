@@ -35,7 +35,7 @@ _COUPONS = 1 << _SLOT_BITS, 2**32 - 1  # the least and the greatest
 class HyperLogLogTable(ArrayTable):
     """A group has a list of up to m/8 coupons, or else m registers."""
 
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         self._m: int = 1 << self.prototype.settings.precision

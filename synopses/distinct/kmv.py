@@ -36,7 +36,7 @@ _RECENT = 1024
 class KMinimumValuesTable(ArrayTable):
     """A group has its k smallest hashes of 63 bits."""
 
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         self._k: int = self.prototype.settings.k

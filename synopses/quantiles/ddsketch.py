@@ -35,7 +35,7 @@ _FOLDED = "folded near 0: raise max_buckets"
 class DDSketchTable(ArrayTable):
     """A group has a count for each bucket that is not empty, and its least and greatest value."""
 
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         self._log_gamma = growth(self.prototype.settings.epsilon)

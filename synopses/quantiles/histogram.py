@@ -34,7 +34,7 @@ AT_MOST = Measure(
 class HistogramTable(ArrayTable):
     """A group has a count for each bucket that is not empty, its exact sum, and its range."""
 
-    merges_exactly = True
+    merges_exactly = merges_in_any_order = True
 
     def _set_up(self) -> None:
         self._edges, self._below, self._at = _layout(self.prototype.settings.buckets)

@@ -146,12 +146,29 @@ def _merge(
         full = heads[group, SIZE] + more > heads[group, ROOM]
         if full and not _make_room(heads, cells, ledger, group, more):
             return i
-        end = heads[group, START] + heads[group, SIZE]
-        copy(their_cells, i64(their_heads[source, START]), cells, end, more)
+        theirs, end = i64(their_heads[source, START]), heads[group, START] + heads[group, SIZE]
+        if cells.shape[1] > 1 and more <= 2 * heads[group, SORTED]:  # most keys will be there
+            _count_in(heads, cells, group, their_cells[theirs : theirs + more])
+            continue
+        copy(their_cells, theirs, cells, end, more)
         if not heads[group, SIZE]:
             heads[group, SORTED] = their_heads[source, SORTED]
         heads[group, SIZE] += more
     return len(sources)
+
+
+@subroutine
+def _count_in(heads: Heads, cells: Integers, group: int, theirs: Integers) -> None:
+    """The row has room for all of them."""
+    start, known = heads[group, START], heads[group, SORTED]
+    for i in range(len(theirs)):
+        at = _find(cells, start, known, theirs[i, KEY])
+        if at >= 0:
+            cells[np.uint64(at), COUNT] += theirs[i, COUNT]
+        else:
+            end = start + heads[group, SIZE]
+            cells[end, KEY], cells[end, COUNT] = theirs[i, KEY], theirs[i, COUNT]
+            heads[group, SIZE] += 1
 
 
 @subroutine

@@ -23,6 +23,8 @@ class GroupTable(ABC):
 
     # Whether a merge gives the very state that one pass over both streams would.
     merges_exactly: ClassVar[bool] = False
+    # Whether, besides, the order of those streams makes no difference.
+    merges_in_any_order: ClassVar[bool] = False
     # How many groups are worth saving together.
     groups_a_page: ClassVar[int] = 4096
 

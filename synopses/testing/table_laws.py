@@ -1,7 +1,7 @@
 """The laws of a table of groups: whatever is done to it, it agrees with lone synopses."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -127,6 +127,18 @@ class TableLaws(Laws):
             whole.update(groups[order] % 2, _rows(columns, order))
             merged.merge(Pair(self.fed()).update(groups, columns).table, np.arange(_GROUPS) % 2)
             expect(_saved(merged) == _saved(whole), f"after a merge of {size} events")
+
+    def test_a_table_that_merges_in_any_order_gives_the_same_bytes_in_each(self) -> None:
+        tables = [self.pair(size, seed).table for seed, size in enumerate((5, 3000, 40, 1500))]
+        if not tables[0].merges_in_any_order:
+            return
+        results, groups = set(), np.arange(_GROUPS)
+        for first, *others in permutations(tables):
+            merged = first.take(groups)
+            for other in others:
+                merged.merge(other, groups)
+            results.add(_saved(merged))
+        expect(len(results) == 1, "the order of merging changed the result")
 
     def test_a_damaged_table_is_refused_whole_or_harmless(self) -> None:
         more, random = self.rows(100, 2), np.random.default_rng(0)

@@ -38,6 +38,7 @@ def main():
     )
     witness = outcome.witness
     tell(f"{outcome.leader_changes} changes of leader; {outcome.handovers_cut} handovers cut")
+    tell(f"{outcome.with_increments} faults struck while a checkpoint had increments")
     tell(f"In {witness.reports:,} reports, bounds of confidence 1 held: {dict(witness.checked)}")
     tell(f"Those without a truth to check against: {dict(witness.unchecked)}")
     tell(

@@ -40,6 +40,7 @@ class Outcome:
     backlogs: list = field(default_factory=list)  # events sent but not saved, as each fault struck
     leader_changes: int = 0
     handovers_cut: int = 0
+    with_increments: int = 0  # faults that struck while a checkpoint had some
     witness: Witness | None = None
     answers: dict = field(default_factory=dict)
     history: dict = field(default_factory=dict)  # its answers for each hour
@@ -57,7 +58,8 @@ def run(folder, total, faults, seed, tell=print):
         replicas = [[(first + n) % 3 for n in range(3)] for first in range(PARTITIONS)]
         topic = kafka.create_topic(PARTITIONS, replicas=replicas)
         rate = int(total / faults / _FEED_SECONDS)
-        with _started(Pipeline(kafka, valve.url, folder), topic, WORKERS) as (crew, saved):
+        with _started(Pipeline(kafka, valve.url, folder), topic, WORKERS) as (crew, heads):
+            saved = partial(_saved, heads)
             server = crew.pipeline.serve().wait_until_ready(PATIENCE)
             maker = Faults(crew, kafka, topic, redis, valve, random.Random(seed))
             flow = Flow(kafka, topic, rate, events.text, limit=0)
@@ -69,6 +71,7 @@ def run(folder, total, faults, seed, tell=print):
                     victim = _lead_up(crew, flow, saved, total * (number + 1) // faults, moments)
                     outcome.backlogs.append(backlog := flow.sent - saved())
                     outcome.faults[name] += 1
+                    outcome.with_increments += any(head.increments for head in heads())
                     tell(f"{number + 1:4} {name:17} {flow.sent:11,} sent {backlog:11,} unsaved")
                     getattr(maker, name)(victim)
                     outcome.witness.verify()
@@ -76,12 +79,13 @@ def run(folder, total, faults, seed, tell=print):
                     outcome.leader_changes += sum(map(ne, before, leaders))
                 crew.wait_for(lambda: flow.sent == total, "the last events")
                 outcome.answers, outcome.history = _finish(crew, saved, total)
+                _wait_for_the_same(server, outcome.answers)
             outcome.handovers_cut = maker.handovers_cut
             outcome.logs = "".join(node.log for node in crew.pipeline.nodes)
 
         tell("The same events again, with one worker and no faults")
-        with _started(Pipeline(kafka, redis.primary.url, folder), topic, 1) as (crew, saved):
-            expected, history = _finish(crew, saved, total)
+        with _started(Pipeline(kafka, redis.primary.url, folder), topic, 1) as (crew, heads):
+            expected, history = _finish(crew, partial(_saved, heads), total)
     _check_workload(expected, history, events)
     _compare(outcome.answers, expected)
     _compare(outcome.history, history)
@@ -91,18 +95,22 @@ def run(folder, total, faults, seed, tell=print):
 
 @contextmanager
 def _started(pipeline, topic, workers):
-    """The workers, and a function that says how many events are in their checkpoints."""
+    """The workers, and a function that gives the heads of their checkpoints."""
     pipeline.configure(workload.stream(topic), checkpoint_every="500ms")
     with pipeline, Store(load(pipeline.path)) as store:
-        yield Crew(pipeline, workers), partial(_saved, store, topic)
+        yield Crew(pipeline, workers), partial(_heads, store, topic)
 
 
-def _saved(store, topic):
+def _heads(store, topic):
     try:
         heads = [store.head(Partition(topic, number)) for number in range(PARTITIONS)]
     except UnavailableError:
-        return 0
-    return sum(head.read for head in heads if head)
+        return []
+    return list(filter(None, heads))
+
+
+def _saved(heads):
+    return sum(head.read for head in heads())
 
 
 def _lead_up(crew, flow, saved, last, chance):
@@ -143,6 +151,15 @@ def _finish(crew, saved, total):
     for part in ("answers", "items", "skipped", "groups"):
         history[part] = [row for row in history[part] if row["synopsis"] in workload.WITH_HISTORY]
     return pipeline.query("--at", workload.AT), history | {"problems": None}
+
+
+def _wait_for_the_same(server, fresh):
+    """Its results were built upon each other all along, while `query` merged from scratch."""
+
+    def agrees():
+        return server.try_answers(at=workload.AT)[1].get("answers") == fresh["answers"]
+
+    server.wait_for(agrees, PATIENCE, ignoring=[OSError], every=0.5)
 
 
 def _check_workload(document, history, events):

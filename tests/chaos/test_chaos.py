@@ -15,6 +15,7 @@ def test_through_one_fault_of_each_sort_bounds_hold_and_answers_end_as_in_a_quie
     assert outcome.faults.keys() == dict(Faults.SHARES).keys()
     assert "save refused" in outcome.logs
     assert outcome.leader_changes
+    assert outcome.with_increments
     assert {"of windows, exactly", "of ranges, exactly"} <= outcome.witness.checked.keys()
 
 

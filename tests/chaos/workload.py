@@ -41,6 +41,8 @@ _OWN = {
     "sum": {"kind": "stats", "field": "n"},
     "partitions": {"kind": "count", "by": {"partition": "$partition"}},
     "grouped_and_windowed": {"kind": "distinct", "field": "user"} | _VARIANTS[1] | _VARIANTS[2],
+    # Large enough to be stored with increments.
+    "large": {"kind": "distinct", "field": "n", "precision": 17, "by": "region"} | _VARIANTS[2],
     "many_groups": {"kind": "stats", "field": "amount", "by": "user"} | _MANY,
 }
 _BROKEN_ONE_IN = 1000

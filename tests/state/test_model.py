@@ -110,7 +110,7 @@ def test_rolling_up_gives_the_very_bytes_of_updating_every_window(
     monkeypatch.setattr(rollup.Rollup, "flush", lambda r: merges.append(r._recent) or flush(r))
     shared = checkpoint_of(config, events, cuts=range(0, 2000, 9))
     assert any(merges) or max_groups == 3
-    monkeypatch.setattr(rollup, "_MOST_GROUPS", -1)
+    monkeypatch.setattr(rollup, "MOST_GROUPS", -1)
     assert shared == checkpoint_of(config, events, cuts=range(0, 2000, 9))
 
 

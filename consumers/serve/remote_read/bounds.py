@@ -39,7 +39,7 @@ class _Listed(Section):
         table = pane.empty().table
         table.grow(len(slots))
         table.merge(pane.table, into)
-        return Listing(table.in_window(), list(self.groups), [0] * len(slots))
+        return Listing.whole(table.in_window(), list(self.groups), [0] * len(slots))
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def answers_of(bracket: Bracket, questions: tuple[Question, ...]) -> Iterator[li
             like = section.window, section.span, section.merged, None, section.since, section.choice
             section = _Listed(synopsis, *like, groups=groups)
         for row, answers in enumerate(section.answers(questions)[: len(groups)]):
-            state = cache(partial(section.listing.table.synopsis, row))
+            state = cache(partial(section.listing.synopsis, row))
             yield _Side(answers, state, synopsis.confidence)
 
     for inner, nearest, outer in zip(

@@ -30,6 +30,10 @@ def split_names(names: bytes) -> list[bytes]:
     return [names[start : start + NAME_BYTES] for start in range(0, len(names), NAME_BYTES)]
 
 
+def join_names(pages: Iterable[Page]) -> bytes:
+    return b"".join(page.name for page in pages)
+
+
 def write_pages(parts: Iterable[Part]) -> list[Page]:
     """The length of their MessagePack (8 bytes, little-endian), then its Zstandard frame.
 
