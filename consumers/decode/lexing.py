@@ -71,6 +71,21 @@ def skip_digits(data: Bytes, at: int, end: int) -> int:
 
 
 @inline
+def read_digits(data: Bytes, at: int, end: int) -> int:
+    """Up to 18 bytes that are known to be digits."""
+    number, u64 = 0, np.uint64
+    while at + 8 <= end:  # one product each joins them into pairs, fours, and all eight
+        word = load_word(data, at) - _ZEROS
+        word = word * u64(10 << 8 | 1) >> u64(8) & u64(0x00FF00FF00FF00FF)
+        word = word * u64(100 << 16 | 1) >> u64(16) & u64(0x0000FFFF0000FFFF)
+        word = word * u64(10_000 << 32 | 1) >> u64(32)
+        number, at = number * 10**8 + int(np.int64(word)), at + 8
+    while at < end:
+        number, at = number * 10 + byte(data, at, end) - ZERO, at + 1
+    return number
+
+
+@inline
 def skip_bytes(at: int, size: int, end: int) -> int:
     return at + size if at != FAILED and 0 <= size <= end - at else FAILED
 

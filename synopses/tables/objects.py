@@ -38,7 +38,10 @@ class ObjectTable(GroupTable):
             self._events = np.concatenate([self._events, np.zeros(size, np.int64)])
 
     def update(self, groups: Integers, columns: Sequence[Column | None]) -> None:
-        rows, found, edges = _sort_by_group(groups, len(self))
+        if len(self) == 1 and len(groups) and not groups.any():
+            rows, found, edges = groups, groups[:1], np.array([0, len(groups)])
+        else:
+            rows, found, edges = _sort_by_group(groups, len(self))
         if len(found) > 1:
             columns = [None if column is None else column[rows] for column in columns]
         for group, (start, end) in zip(found.tolist(), pairwise(edges.tolist()), strict=True):

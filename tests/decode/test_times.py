@@ -54,6 +54,11 @@ def test_the_unit_of_an_epoch_time_is_told_by_its_size():
     assert times([0, 86_400, -1.0005, 1.7e9]) == [0, 86_400_000, -1001, 1_700_000_000_000]
 
 
+def test_thirteen_characters_are_not_always_milliseconds():
+    assert times([-170_000_000_000]) == [-170_000_000_000]
+    assert times([1_700_000_000_123], time_format="epoch_us") == [1_700_000_000]
+
+
 def test_a_named_unit_overrides_the_size():
     units = ["epoch_s", "epoch_ms", "epoch_us", "epoch_ns"]
     found = [one(20240131, "time", time_format=unit) for unit in units]

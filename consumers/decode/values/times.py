@@ -19,17 +19,19 @@ from consumers.decode.lexing import (
     byte,
     is_digit,
     lower,
+    read_digits,
     trim,
 )
 from consumers.decode.reasons import Reason, undecided
 from consumers.decode.values.dates import read_date
 from consumers.decode.values.numbers import read_decimal, to_numbers
-from synopses.compiled import Bytes, Flags, Integers, inline, kernel
+from synopses.compiled import Bytes, Flags, Integers, inline, kernel, prefetch_text
 
 _T, _Z = b"tz"
 _MINUTE, _DAY = 60_000, 86_400_000
 _EARLIEST, _LATEST = -719_160 * _DAY, 2_932_895 * _DAY  # years 1 to 9999, less room for any zone
 _BY_SIZE = 99  # in place of a unit
+_DIGITS_OF_MS = 13  # from 2001 to 2286
 _USUAL_SERIALS = (30_000, 60_000)  # 1982 to 2064
 _MOST_DAYS = 3_000_000  # just past the year 9999
 _TAGGED_UNITS = np.array([EPOCH_UNITS[f"epoch_{unit}"] for unit in ("ms", "us", "ns")])
@@ -98,7 +100,13 @@ def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Intege
     times, local = np.empty(len(tags), np.int64), np.empty(len(tags), np.bool_)
     reasons = np.empty(len(tags), np.uint8)
     for row in range(len(tags)):
+        prefetch_text(data, spans, row)
         start, end = spans[row, 0], spans[row, 1]
+        is_plain = tags[row] == INTEGER and end - start == _DIGITS_OF_MS and unit in (_BY_SIZE, 0)
+        if is_plain and byte(data, start, end) > ZERO:  # as most are
+            times[row], local[row] = read_digits(data, start, end), False
+            reasons[row] = Reason.NONE.value
+            continue
         time, is_local = 0, False
         digits, exponent, reason = read_decimal(data, start, end, tags[row])
         if tags[row] == NO_DATE:
