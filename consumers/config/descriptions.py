@@ -19,6 +19,7 @@ STREAM = {
     "topic": "A topic, or a list of topics that are counted together.",
     "topic_pattern": "A regular expression for the whole name of the topics to read.",
     "start": "Where a new pipeline begins to read.",
+    "contiguous_offsets": "The topic has no compaction or transactions, so a leap is damage.",
     "max_future": "An event stamped further ahead than this counts in no time window.",
     "grace": "How long a closed window waits for events that are still on their way.",
     "dead_letter": "A topic that gets the rejected messages.",

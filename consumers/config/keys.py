@@ -75,6 +75,7 @@ class StreamKeys(Decoding, frozen=True, kw_only=True):
     topic: Text | Annotated[list[Text], Meta(min_length=1)] | None = None
     topic_pattern: Text | None = None
     start: Literal["earliest", "latest"] = "earliest"
+    contiguous_offsets: bool = False
     max_future: Text = "10m"
     grace: Text = "5s"
     dead_letter: Text | None = None

@@ -1,7 +1,7 @@
 """Reads partitions from the offsets that their states name."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -26,6 +26,10 @@ _UNREADABLE = (
 # librdkafka tells where two logs part only in the text of its error.
 _DIVERGENCE = re.compile(r"truncation detected at .*?broker end offset is ([0-9]+)")
 _BAD_OFFSETS = "a batch has offsets that cannot be its own"
+_NOT_CONTIGUOUS = (
+    "its offsets are not contiguous: a batch is damaged, or the topic has compaction or "
+    "transactions and must not set `contiguous_offsets`"
+)
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,17 @@ class Fetcher:
     seek, and would jump over messages in silence.
     """
 
-    def __init__(self, config: Config, group: str, parts: Collection[str]) -> None:
-        """`parts` are as in `Decoder.parts`."""
-        self._properties = clients.consumer_properties(config, group) | {"group.instance.id": None}
+    def __init__(
+        self,
+        config: Config,
+        group: str,
+        parts: Collection[str],
+        tuning: Mapping[str, str] | None = None,
+    ) -> None:
+        """`parts` are as in `Decoder.parts`. `tuning` overrides the config's properties."""
+        own = {"group.instance.id": None, **(tuning or {})}
+        self._config = config
+        self._properties = clients.consumer_properties(config, group) | own
         self._consumer = RawConsumer(self._properties)
         self._parts = parts
         self._topic_ids: dict[str, str | None] = {}
@@ -100,7 +112,8 @@ class Fetcher:
                 self.started[each.partition] = int(each.messages.offsets[-1]) + 1
                 poll.records.append(each)
             else:
-                poll.unreadable[each.partition] = _BAD_OFFSETS
+                is_strict = self._is_contiguous(each.partition)
+                poll.unreadable[each.partition] = _NOT_CONTIGUOUS if is_strict else _BAD_OFFSETS
         self.idle_seconds += self._consumer.waited
         return poll
 
@@ -115,14 +128,25 @@ class Fetcher:
             return False
         # A busy broker may send a little more than the end that it names, but with no leap.
         has_leap = offsets[-1] >= least + len(offsets)
+        if has_leap and self._is_contiguous(partition):
+            return False
         return not (has_leap and 0 <= self.end_offset(partition) <= offsets[-1])
+
+    def _is_contiguous(self, partition: Partition) -> bool:
+        """Compaction, transactions and a lowered offset all reach the client as the same leap."""
+        stream = self._config.stream_of(partition.topic)
+        return bool(stream and stream.keys.contiguous_offsets)
 
     def _note(self, event: Event, poll: Poll) -> None:
         partition, code, text = event.partition, event.error.code(), event.error.str()
         if code in _UNREADABLE and partition in self.started:
             poll.unreadable[partition] = text
         elif code == KafkaError._PARTITION_EOF:
-            poll.ends[partition] = event.offset
+            has_leap = event.offset > self.started.get(partition, event.offset)
+            if has_leap and self._is_contiguous(partition):
+                poll.unreadable[partition] = _NOT_CONTIGUOUS
+            else:
+                poll.ends[partition] = event.offset
         elif code == KafkaError._AUTO_OFFSET_RESET:
             log.warning("%s: %s", partition, text)
             divergence = _DIVERGENCE.search(text)

@@ -16,8 +16,9 @@ from consumers.logs import log
 from consumers.state.checkpoint import Checkpoint, Head, Partition, Progress
 from consumers.state.partition import PartitionState
 from consumers.store.lease import Lease
-from consumers.worker.log_check import OutOfRange
+from consumers.worker.log_check import Landmark, OutOfRange
 from consumers.worker.metrics import Metrics, PartitionStatus
+from consumers.worker.probe import LandmarkProbe
 from consumers.worker.processor import MessageBuffer, StreamProcessor
 from consumers.worker.restore import Restorer
 from consumers.worker.stall import StallDetector
@@ -42,6 +43,7 @@ class WorkerContext:
     checkpoint_every: float
     fetcher: Fetcher
     leaders: Leaders
+    probe: LandmarkProbe
     restorer: Restorer
     metrics: Metrics
 
@@ -76,6 +78,9 @@ class AssignedPartition:
         self._is_blocked = False  # the next messages could not be fetched, decoded or forwarded
         self._reply: OutOfRange | None = None  # the latest, if nothing has arrived since
         self._is_reply_repeated = False
+        self._landmarks: tuple[Landmark, ...] = ()  # as of the claim or the last `check_log`
+        self._is_unchecked = False  # messages were applied since
+        self._disproved: tuple[Landmark, ...] = ()
         self._current_at = time.monotonic()
         self._saved_offsets: tuple[int, int] | None = None
 
@@ -114,6 +119,7 @@ class AssignedPartition:
         self._lease, self._state, self.phase = lease, state, Phase.CLAIMED
         self.position, self._end = state.resume_offset, state.head.end_offset
         self._samples, self._claimed_at = EndSamples(), clock.now()
+        self._landmarks, self._is_unchecked = state.head.landmarks, False
         log.info("%s: claimed; reading from offset %d", self.partition, self.position)
 
     def drop(self, until: float = 0) -> None:
@@ -194,6 +200,21 @@ class AssignedPartition:
             self._reply, self._is_reply_repeated = reply, reply == self._reply
             self.drop()
 
+    def check_log(self) -> None:
+        """Without a topic id: drops what was applied, if it may have come from another log.
+
+        The next claim finds out why. It waits for the leader to report a cut, but only once.
+        """
+        if not (self.is_claimed and self._is_unchecked) or self.head.topic_id:
+            return
+        marks = self._landmarks or self.head.landmarks[:1]
+        if not self._context.probe.finds_other(self.partition, marks):
+            self._landmarks, self._is_unchecked = self.head.landmarks, False
+            return
+        self._reply = OutOfRange(self.head.generation, self.position, None, is_replaced=True)
+        self._is_reply_repeated, self._disproved = marks == self._disproved, marks
+        self.drop()
+
     def fail(self, cause: str) -> NoReturn:
         """For a partition that Kafka cannot deliver."""
         self._is_blocked = True
@@ -206,7 +227,7 @@ class AssignedPartition:
         if self.phase is not Phase.FETCHING:
             return
         if self.buffer.rows:
-            self._is_blocked = True
+            self._is_blocked = self._is_unchecked = True
             self._processor.process(self._state, self.buffer)
             self._is_blocked = False
         self._state.advance(self.position)

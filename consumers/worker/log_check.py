@@ -5,6 +5,7 @@ lower bounds.
 """
 
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +38,7 @@ class OutOfRange:
     generation: int
     offset: int
     diverges_at: int | None
+    is_replaced: bool = False  # the leader did go on, but from another message than the one read
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,16 @@ class LogCheck:
 
     def follow(self, head: Head, reply: OutOfRange | None) -> Head:
         """`reply` is one that came twice, for two fetches."""
+        reply = reply if reply and reply.generation == head.generation else None
+        has_ids, is_replaced = head.topic_id and self.topic_id, bool(reply and reply.is_replaced)
         if head.topic_id and self.topic_id and head.topic_id != self.topic_id:
             head = self._follow_other_id(head)
-        elif not (head.topic_id and self.topic_id) and (changed := self._follow_without_id(head)):
+        elif not has_ids and (changed := self._follow_without_id(head, is_replaced)):
             head = changed
-        elif reply and reply.generation == head.generation and reply.offset <= head.next_offset:
+        elif reply and not is_replaced and reply.offset <= head.next_offset:
             head = self._follow_truncation(head, reply.diverges_at)
+        if not (self.topic_id or head.landmarks):
+            head = self._with_landmark(head)
         return replace(head, topic_id=self.topic_id or head.topic_id, end_offset=self.held.stop)
 
     @cached_property
@@ -84,18 +90,27 @@ class LogCheck:
         log.warning("%s: the topic is now a mirror that lacks messages", self.partition)
         return rewind(head, head.next_offset)
 
-    def _follow_without_id(self, head: Head) -> Head | None:
+    def _follow_without_id(self, head: Head, is_replaced: bool) -> Head | None:
         """None for the same log, and for a cut that the leader will find."""
         if not head.landmarks or (last := self._holds(head.landmarks[-1])):
             return None
         # A new leader's cut may have taken all that was read, and is still no new topic.
-        has_new_leader = (self._end.leader_epoch or 0) > (head.leader_epoch or 0)
+        is_later = (self._end.leader_epoch or 0) > (head.leader_epoch or 0)
+        has_new_leader = is_later and not is_replaced
         if self._lacks_first(head) and not (has_new_leader and head.landmarks[0][0] > 0):
             return self._restart(head)
         if last is False and not (has_new_leader and head.leader_epoch is not None):
             log.warning("%s: the log has lost messages, and grown again", self.partition)
+            head = replace(head, landmarks=head.landmarks[:-1])
             return rewind(head, min(head.next_offset, self._end.offset))
         return None
+
+    def _with_landmark(self, head: Head) -> Head:
+        """Under `start: latest` nothing may have been read yet by which to know the log."""
+        with suppress(UnavailableError):
+            if head.next_offset and (found := self._read(head.next_offset - 1)):
+                return replace(head, landmarks=(found, found))
+        return head
 
     def _lacks_first(self, head: Head) -> bool:
         first = head.landmarks[0]
@@ -123,13 +138,17 @@ class LogCheck:
 
     def _holds(self, mark: Landmark) -> bool | None:
         """None if the log has no message at that offset."""
-        offsets = range(mark[0], mark[0] + 1)
-        if mark[0] < self.held.start:
+        found = self._read(mark[0])
+        return found == mark if found else None
+
+    def _read(self, offset: int) -> Landmark | None:
+        offsets = range(offset, offset + 1)
+        if offset < self.held.start:
             return None
-        if mark[0] >= self.held.stop and mark[0] >= self._end.offset:  # it may have grown since
+        if offset >= self.held.stop and offset >= self._end.offset:  # it may have grown since
             return None
         try:
             found = list(replay(self.config, self.group, self.partition, offsets, (), _PATIENCE))
         except UserError as error:
             raise UnavailableError(str(error)) from None
-        return landmark(found[0], 0) == mark if found else None
+        return landmark(found[0], 0) if found else None

@@ -30,6 +30,7 @@ from consumers.worker.handover import Handover
 from consumers.worker.metrics import Metrics
 from consumers.worker.monitor import TopicMonitor
 from consumers.worker.outbox import DeliveryError, Outbox
+from consumers.worker.probe import LandmarkProbe
 from consumers.worker.processor import StreamProcessor
 from consumers.worker.reporter import Reporter
 from consumers.worker.restore import Restorer
@@ -67,8 +68,9 @@ class Worker:
         leaders = Leaders(config, self._cluster)
         self._sampler = EndSampler(leaders, config.checkpoint_every, self._positions)
         restorer = Restorer(config, store, self._cluster, leaders)
+        probe = LandmarkProbe(config, store.group, self._cluster)
         self._context = WorkerContext(
-            config.checkpoint_every, self._fetcher, leaders, restorer, metrics
+            config.checkpoint_every, self._fetcher, leaders, probe, restorer, metrics
         )
         self._handover = Handover(config, store, self.health)
         self._assigned: dict[Partition, AssignedPartition] = {}
@@ -79,7 +81,7 @@ class Worker:
         """Works until `stop` is set, then saves every partition and leaves the group."""
         with ExitStack() as stack:
             stack.enter_context(self._cluster)
-            for client in (self._context.leaders, self._fetcher, self._member):
+            for client in (self._context.leaders, self._context.probe, self._fetcher, self._member):
                 stack.enter_context(closing(client))
             stack.callback(self._assigned.clear)  # an error may tear a state: none is saved then
             self._prepare(stop)
@@ -204,6 +206,8 @@ class Worker:
         assigned.apply()
         if self._has_other_topic_id(assigned, topic_ids):
             assigned.drop()
+        assigned.check_log()
+        if not assigned.is_claimed:
             return
         if assigned.stream.outputs:
             self._outbox.flush(wait=not assigned.error)

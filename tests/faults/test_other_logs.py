@@ -9,6 +9,8 @@ from tests.faults.numbered import (
     PATIENCE,
     QUICK_METADATA,
     SUM,
+    answers,
+    counted,
     events,
     stream,
     wait_for,
@@ -54,6 +56,8 @@ def test_the_oldest_kafka_tells_a_truncation_from_a_new_topic_without_ids(make_p
         news = {"cut": 10, "cut_and_grown": 500, "shorter": 10, "longer": 2000}
         topics = {name: kafka.create_topic(1) for name in news}
         streams = [stream(topic, synopses={name: SUM}) for name, topic in topics.items()]
+        kafka.produce(unread := kafka.create_topic(1), events(50))
+        streams.append(stream(unread, start="latest"))
         pipeline = make_pipeline(kafka).configure(*streams, kafka=QUICK_METADATA)
         worker, sizes = pipeline.worker(), {}
         for name, topic in topics.items():
@@ -61,7 +65,8 @@ def test_the_oldest_kafka_tells_a_truncation_from_a_new_topic_without_ids(make_p
             sizes[name] = broker.log_file(topic).stat().st_size
             kafka.produce(topic, events(900, 1000))
             wait_for_exactly(pipeline, range(1000), synopsis=name)
-        wait_until_current(pipeline, topics["cut"])
+        for topic in (topics["cut"], unread):
+            wait_until_current(pipeline, topic)
         assert worker.stop() == 0
 
         broker.stop()
@@ -88,3 +93,17 @@ def test_the_oldest_kafka_tells_a_truncation_from_a_new_topic_without_ids(make_p
             total = find_answer(wait_for_exactly(pipeline, *numbers, synopsis=name), name, "total")
             assert ("note" in total) == name.startswith("cut")
         assert worker.log.count("the topic was deleted and made anew") == 2
+
+        # A running worker's client goes on at its old offset, and reports nothing.
+        worker.freeze()
+        for topic in (topics["shorter"], unread):
+            kafka.delete_topic(topic)
+            retry(partial(kafka.create_topic, 1, name=topic))
+            kafka.produce(topic, events(20_000, 20_100))
+        worker.thaw()
+        numbers = range(1000), read["shorter"], range(9000, 9010)
+        wait_for(worker, lambda: counted(answers(pipeline), "shorter")[0] > sum(map(len, numbers)))
+        wait_for(worker, lambda: counted(answers(pipeline))[0])
+        assert worker.log.count("the topic was deleted and made anew") == 4
+        wait_for_exactly(pipeline, *numbers, range(20_000, 20_100), synopsis="shorter")
+        wait_for_exactly(pipeline, range(20_000, 20_100))

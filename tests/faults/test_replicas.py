@@ -2,15 +2,17 @@
 
 import struct
 from contextlib import closing
+from functools import partial
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from consumers import clock
 from consumers.config import load
-from consumers.errors import UnavailableError
+from consumers.errors import UnavailableError, UserError
 from consumers.kafka.cluster import Cluster
 from consumers.kafka.leaders import Leaders
+from consumers.kafka.replay import replay
 from consumers.state.checkpoint import Partition
 from tests.faults.numbered import (
     PATIENCE,
@@ -34,7 +36,8 @@ from tests.services import KafkaCluster, find_answer, unique_name, wait_until
 def brokers():
     with KafkaCluster(2, {"unclean.leader.election.enable": "true"}) as cluster:
         with closing(Consumer(cluster.settings | {"group.id": "nobody"})) as consumer:
-            consumer.committed([TopicPartition("any", 0)], PATIENCE)  # Kafka makes its offsets
+            ask = partial(consumer.committed, [TopicPartition("any", 0)], PATIENCE)
+            wait_until(ask, PATIENCE, ignoring=[KafkaException])  # Kafka makes its offsets
         yield cluster
 
 
@@ -204,3 +207,26 @@ def test_a_damaged_batch_pauses_its_partition_until_it_is_mended(kafka, pipeline
         write(file, 0, data)
     wait_for_exactly(pipeline, range(100, 400))
     worker.wait_until_ready()
+
+
+@pytest.mark.parametrize("lowered_to", [0, 150])
+def test_with_contiguous_offsets_a_lowered_offset_does_not_pass_for_compaction(
+    kafka, pipeline, lowered_to
+):
+    partition = Partition(topic := kafka.create_topic(1, replicas=[[0]]), 0)
+    file = kafka.brokers[0].log_file(topic)
+    kafka.produce(topic, events(200))
+    start = file.stat().st_size
+    kafka.produce(topic, events(200, 300))
+    kafka.produce(topic, events(300, 400))
+    config = load(pipeline.configure(stream(topic, contiguous_offsets=True)).path)
+
+    def read():
+        return sum(map(len, replay(config, pipeline.name, partition, range(200, 400), parts=())))
+
+    assert read() == 200
+    with file.open("r+b") as log:
+        log.seek(start)
+        log.write(struct.pack(">q", lowered_to))
+    with pytest.raises(UserError, match="its offsets are not contiguous"):
+        read()
