@@ -190,6 +190,15 @@ def health_families(
             {(each.name,): _cannot_answer(report, each.name) for each in synopses},
         ),
         (
+            "damaged_history_spans",
+            "Spans of the history in which a worker has found a page damaged.",
+            "synopsis",
+            {
+                (each.track.synopsis.name,): len(each.head.damaged)
+                for each in snapshot.histories.values()
+            },
+        ),
+        (
             "groups",
             "Groups that it has, listed or not, the overflow group aside.",
             "synopsis window",

@@ -178,6 +178,20 @@ spec:
             description: Nothing was lost. Look at Redis's memory and disk, and at who else writes to it.
             runbook_url: "docs/alerts.md#synopsescheckpointrepaired"
 
+        # Damage stays on record until its span expires; only its growth is news.
+        - alert: SynopsesHistoryDamaged
+          expr: |
+            max by (pipeline, synopsis) (synopsis_server_damaged_history_spans)
+            - (
+              max by (pipeline, synopsis) (last_over_time(synopsis_server_damaged_history_spans[1d] offset 1h))
+              or 0 * max by (pipeline, synopsis) (synopsis_server_damaged_history_spans)
+            ) > 0
+          labels: {severity: critical}
+          annotations:
+            summary: "The history of {{ $labels.synopsis }} of {{ $labels.pipeline }} has lost a page"
+            description: Ranges that need it are marked incomplete. `synopses status` gives the times.
+            runbook_url: "docs/alerts.md#synopseshistorydamaged"
+
         - alert: SynopsesRedisUnsafe
           expr: group by (pipeline, risk) (synopsis_worker_redis_risk)
           for: 5m

@@ -5,8 +5,6 @@ same lots, and their events would all stay or all go. Drawing a sample's lots ag
 distribution that they had, keeps it uniform and makes them independent.
 """
 
-import warnings
-
 import numpy as np
 
 from synopses.base import Synopsis
@@ -38,14 +36,3 @@ def lowest_lots(into: Synopsis, other: Synopsis, size: int, population: int) -> 
 
 def as_words(lots: Floats) -> Hashes:
     return (np.minimum(lots, 1 - 2.0**-53) * 2.0**64).astype(np.uint64)
-
-
-def warn_if_sampled_alike(ours: Hashes, theirs: Hashes, population: int) -> None:
-    """Fresh lots cannot bring back the events that both have dropped."""
-    if len(theirs) < population and np.isin(theirs, ours).sum() > max(len(theirs) / 2, 8):
-        warnings.warn(
-            "these streams begin with the same long run of items and were sampled alike, so the "
-            "merged bounds hold less often than they say; give `ids` to update()",
-            RuntimeWarning,
-            stacklevel=2,
-        )

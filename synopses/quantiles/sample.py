@@ -10,6 +10,7 @@ from synopses import settings
 from synopses.answer import Answer
 from synopses.base import DEFAULT_CONFIDENCE
 from synopses.columns import DRAW, NUMBER
+from synopses.common.alike import noted, repeats
 from synopses.common.backlog import most_rows
 from synopses.common.lottery import Lottery
 from synopses.common.ranks import parse_q, rank
@@ -76,7 +77,7 @@ class QuantileSample(Lottery):
 
     def _quantiles(self, qs: Sequence[float], confidence: float) -> Iterable[Answer]:
         values, events = np.sort(self._sample()[0]), self.events
-        size = len(values)
+        size, times = len(values), repeats(self._origins)
         for q in qs:
             labels, wanted = {"q": key_text(q)}, rank(q, events)
             if not events:
@@ -87,13 +88,13 @@ class QuantileSample(Lottery):
                 end = self._greatest if wanted else self._least
                 yield Answer.exact(QUANTILE.name, whole(end), labels)
             else:
-                below = _surely_sampled((wanted + 1) / events, size, confidence)
-                above = _surely_sampled((events - wanted) / events, size, confidence)
+                below = _surely_sampled((wanted + 1) / events, size, confidence, times)
+                above = _surely_sampled((events - wanted) / events, size, confidence, times)
                 lower = float(values[below - 1]) if below else self._least
                 upper = float(values[-above]) if above else self._greatest
                 value = min(max(float(values[wanted * size // events]), lower), upper)
                 span = whole(value), whole(lower), whole(upper)
-                yield Answer(QUANTILE.name, *span, confidence, labels)
+                yield noted(Answer(QUANTILE.name, *span, confidence, labels), times)
 
     def recount(self, answers: Sequence[Answer]) -> Recount:
         return Ranks(answers)
@@ -121,14 +122,16 @@ class QuantileSample(Lottery):
         return 16 * most_rows(self.size)
 
 
-def _surely_sampled(share: float, size: int, confidence: float) -> int:
+def _surely_sampled(share: float, size: int, confidence: float, times: int) -> int:
     """How many events, at least, a sample takes from a given share of the stream.
 
-    Bernstein's inequality is the sharper in the tails, Hoeffding's in the middle.
+    Bernstein's inequality is the sharper in the tails, Hoeffding's in the middle. `times` is the
+    sample's `repeats`.
     """
-    limit = surprise(confidence)
+    limit = times * surprise(confidence)
     bernstein = math.sqrt(2 * share * (1 - share) * limit / size) + 2 * limit / (3 * size)
-    return max(0, math.floor(size * (share - min(bernstein, margin(size, confidence)))) + 1)
+    hoeffding = math.sqrt(times) * margin(size, confidence)
+    return max(0, math.floor(size * (share - min(bernstein, hoeffding))) + 1)
 
 
 @kernel

@@ -353,3 +353,16 @@ tests:
         exp_alerts:
           - exp_labels: {pipeline: p, synopsis: mine, severity: critical}
             summary: mine of p raises an error when it is asked
+
+  - name: a history loses a page
+    interval: 1m
+    input_series:
+      - {series: 'synopsis_server_damaged_history_spans{pipeline="p",synopsis="sound"}', values: 0+0x150}
+      - {series: 'synopsis_server_damaged_history_spans{pipeline="p",synopsis="hit"}', values: 0+0x70 1+0x79}
+    alert_rule_test:
+      - alertname: SynopsesHistoryDamaged
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {pipeline: p, synopsis: hit, severity: critical}
+            summary: The history of hit of p has lost a page
+      - {alertname: SynopsesHistoryDamaged, eval_time: 140m}

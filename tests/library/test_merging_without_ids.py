@@ -115,6 +115,7 @@ def test_long_streams_that_were_sampled_alike_are_warned_of_unless_they_have_ids
 WIDENED = [
     ("sample", "reservoir"),
     ("frequent", "reservoir"),
+    ("quantiles", "sample"),
     ("window_sample", "backing"),
 ]
 

@@ -7,12 +7,14 @@ from unittest.mock import Mock
 
 import pytest
 
+from consumers.answers.answerer import Answerer
 from consumers.answers.report import iso
 from consumers.cli import reset, status
 from consumers.config import load
 from consumers.decode import Decoder, Messages
 from consumers.errors import UserError
 from consumers.health import Health
+from consumers.serve.metrics import health_families
 from consumers.state import log_changes
 from consumers.state.checkpoint import Checkpoint, Head, Partition
 from consumers.state.history import HistoryHead
@@ -236,6 +238,11 @@ def test_a_damaged_page_voids_its_span_for_good_and_no_other(world):
     world.produce(0, START + 299 * MINUTE, 1)
     Owner(world, 0).finish()
     assert "damaged" in world.answer()["events"]["note"]
+    snapshot = world.reader.read()
+    report = Answerer(world.config, snapshot, START).report({})
+    metrics = {each.name: each for each in health_families(world.config, snapshot, report, 0)}
+    [spans] = metrics["synopsis_server_damaged_history_spans"].samples
+    assert spans.value > 0
 
 
 def test_a_damaged_head_has_the_history_rebuilt_from_kafka(world):
