@@ -90,6 +90,7 @@ class Mark(Struct, kw_only=True, omit_defaults=True):
     topic_id: str | None = None
     generation: int = 0
     generation_start: int = 0
+    landmarks: tuple[tuple[int, int], ...] = ()  # as in `Head`
 
     @property
     def position(self) -> Position:

@@ -36,6 +36,7 @@ def seal(head: Head, track: TrackHead) -> TrackHead:
         topic_id=head.topic_id,
         generation=head.generation,
         generation_start=head.generation_start,
+        landmarks=tuple(each for each in head.landmarks if each[0] < track.next_offset),
     )
     sealed = Segment(after=track.after, mark=mark, steps=track.steps)
     return replace(track, steps={}, after=mark.position, sealed=sealed)
@@ -60,18 +61,10 @@ def resume(head: Head, track: TrackHead, mark: Mark | None) -> tuple[Head, Track
         anew = TrackHead(first_offset=first, next_offset=first, since=track.since)
         return head, anew.with_gap(0, None, clock.now()) if head.generation else anew
 
-    head = _in_log_of(head, mark)
+    if mark.generation >= head.generation:  # lost state has forgotten how often offsets went back
+        head = replace(head, generation=mark.generation, generation_start=mark.generation_start)
     resumed = replace(mark.track, after=mark.position)
     if mark.generation < head.generation:  # what it had read past the mark is gone from Kafka
         offset = min(resumed.next_offset, head.generation_start)
         resumed = replace(resumed.with_gap(0, resumed.newest, clock.now()), next_offset=offset)
     return head, resumed
-
-
-def _in_log_of(head: Head, mark: Mark) -> Head:
-    """A partition whose state was lost has forgotten how often its offsets went back."""
-    if mark.generation < head.generation:
-        return head
-    if head.lost_at and head.topic_id and mark.topic_id not in (None, head.topic_id):
-        return replace(head, generation=mark.generation + 1, generation_start=0)
-    return replace(head, generation=mark.generation, generation_start=mark.generation_start)

@@ -17,7 +17,7 @@ from consumers.errors import UnavailableError, UserError
 from consumers.kafka.leaders import Leaders, LogEnd
 from consumers.kafka.replay import replay
 from consumers.logs import log
-from consumers.state.checkpoint import Head, Partition
+from consumers.state.checkpoint import Head, Mark, Partition, Position
 from consumers.state.log_changes import restart, rewind
 
 Landmark = tuple[int, int]  # a message's offset and checksum
@@ -65,6 +65,26 @@ class LogCheck:
         if not (self.topic_id or head.landmarks):
             head = self._with_landmark(head)
         return replace(head, topic_id=self.topic_id or head.topic_id, end_offset=self.held.stop)
+
+    def follow_history(self, head: Head, mark: Mark | None) -> Head:
+        """Where Redis has lost a checkpoint, only a history knows the log that was read."""
+        if not mark or mark.generation < head.generation:
+            return head
+        offset = mark.track.next_offset
+        has_other_id = bool(mark.topic_id and self.topic_id and mark.topic_id != self.topic_id)
+        is_ahead = mark.position > Position(head.generation, head.next_offset)
+        if not (is_ahead or (has_other_id and head.lost_at)):
+            return head
+        read = Head(first_offset=0, next_offset=offset, landmarks=mark.landmarks)
+        if has_other_id:
+            read = self._follow_other_id(read)
+        elif changed := self._follow_without_id(read, is_replaced=True):
+            read = changed
+        elif self.held.stop < offset:
+            read = self._follow_truncation(read, None)
+        if not read.generation:
+            return head
+        return replace(head, generation=mark.generation + 1, generation_start=read.generation_start)
 
     @cached_property
     def _end(self) -> LogEnd:

@@ -64,11 +64,14 @@ class Restorer:
         head = self._with_heartbeat(partition, _mend(partition, stored))
         check = LogCheck(self.config, self.store.group, self.leaders, partition, topic_id, held)
         head = check.follow(head, reply)
+        histories = HistoryStore(self.store)
+        marks = {t: histories.writable(t).mark(partition) for t in stream.tracks if t.is_history}
+        for mark in marks.values():
+            head = check.follow_history(head, mark)
         if head.next_offset < held.start:
             head.leader_epoch = None
         state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
-        histories = HistoryStore(self.store)
-        state.resume_histories(lambda track: histories.writable(track).mark(partition))
+        state.resume_histories(marks.get)
         if size := head.gap - stored.head.gap + max(held.start - state.resume_offset, 0):
             gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
             if self.config.stop_at_gap:
