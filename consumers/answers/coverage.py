@@ -12,6 +12,7 @@ from consumers.state.future import Future
 from consumers.state.timeline import FUTURE, LATE
 
 _NEARLY_ALL = 0.9
+_MISTYPED = "wrong_type"
 _CHECK_TIME = "check `time`, `time_format` and `timezone`"
 
 
@@ -39,7 +40,7 @@ class Coverage:
 
     def of_all(self) -> Shortfall | None:
         """`all` claims no span: it lacks only what was read past and is not in it."""
-        return self._faults or _of_partitions(self._gaps(None))
+        return self._faults or _of_partitions(self._gaps(None)) or self._mistyped
 
     def of_span(self, start: int, end: int, reach: int) -> Shortfall | None:
         """`reach` is the time up to which the answer claims to have its events."""
@@ -51,6 +52,7 @@ class Coverage:
                 self._delay(min(end, reach)),
                 self._damage(start, end),
                 self._wrong_time(start, end),
+                self._mistyped,
                 self._future(start, end),
                 self._former_topic(start),
             ]
@@ -161,6 +163,16 @@ class Coverage:
         if 2 * late > unplaced:
             return Shortfall(f"{share} came too late for any step that is kept; {_CHECK_TIME}", 0)
         return _incomplete(f"{share} were skipped for their time; {_CHECK_TIME}")
+
+    @cached_property
+    def _mistyped(self) -> Shortfall | None:
+        """The few values that pass may only look like numbers, as the base64 "1234" does."""
+        heads = self.view.heads.values()
+        wrong, taken = sum(h.skipped.get(_MISTYPED, 0) for h in heads), sum(h.taken for h in heads)
+        if not taken or wrong < _NEARLY_ALL * (wrong + taken):
+            return None
+        share = f"{wrong:,} of {wrong + taken:,} events were skipped as `{_MISTYPED}`"
+        return _incomplete(f"{share}, and the others may be misread; check its fields")
 
     def _future(self, start: int, end: int) -> Shortfall | None:
         events = sum(

@@ -36,7 +36,7 @@ STREAM = {
     "pattern": "For text: a regular expression whose named groups are the fields, or several.",
     "columns": "For CSV: the names of the columns.",
     "delimiter": "For CSV: one character, or `tab`.",
-    "decimal": "The decimal mark of numbers in text. With `envelope`, it says none is base64.",
+    "decimal": "The decimal mark of numbers that are written as text.",
     "encoding": "The encoding of a file that `scan` reads.",
     "schema": "An Avro or Protobuf schema file.",
     "schema_registry": "The URL of a schema registry, or its client's settings.",

@@ -110,7 +110,6 @@ class Parsed:
     cells: Mapping[Steps, Cells]
     names: Callable[[], list[Steps]]  # the fields found in a few rows; may be slow
     items: "ItemReader | None" = None  # for lists that are not JSON
-    untyped: Flags | None = None  # of Kafka Connect's JSON: the rows that carry no schema
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,11 @@ from consumers.decode.formats.json.messages import embedded
 from consumers.decode.plan import Plan
 from consumers.decode.reasons import Reason
 from consumers.decode.rows import Records, Rows
-from consumers.decode.values.base64_decimals import without_base64
 from consumers.decode.values.conversions import CONVERSIONS, Converted, ValueType
 from consumers.decode.values.nulls import null_rows
 from consumers.decode.values.numbers import as_weights
 from consumers.decode.values.times import to_times
-from synopses.compiled import Bytes, Flags, Integers
+from synopses.compiled import Bytes, Integers
 from synopses.keys import Keys
 
 
@@ -87,8 +86,6 @@ class Columns:
                 column, reasons = as_weights(np.array(numbers), reasons.copy())
             else:
                 column, reasons = CONVERSIONS[type](self.cells(field))
-                if type != "key" and (untyped := self._untyped(field)) is not None:
-                    column, reasons = without_base64(self.cells(field), (column, reasons), untyped)
             self._converted[field, type] = column, self._with_failures(field, reasons)
         return self._converted[field, type]
 
@@ -132,21 +129,6 @@ class Columns:
 
     def _is_own(self, field: Field) -> bool:
         return len(field.scope) == len(self.scope)
-
-    def _untyped(self, field: Field) -> Flags | None:
-        """The rows in which this column of a change event may be a decimal in base64."""
-        decoding = self.plan.decoding
-        if not decoding.envelope or decoding.decimal:
-            return None
-        if not (isinstance(field, Address) and field.origin == "$value"):
-            return None
-        outermost = self
-        while outermost._outer:
-            outermost = outermost._outer[0]
-        untyped = outermost._records["$value", ()].parsed.untyped
-        if untyped is not None and field.hops:  # no schema is applied to the items of a list
-            return np.ones(len(self), np.bool_)
-        return untyped
 
     def _with_failures(self, field: Field, reasons: Bytes) -> Bytes:
         failures = self.failures(field)

@@ -24,10 +24,6 @@ _WAYS_OUT = {
     "ambiguous_time": 'say how to read it with a `time_format`: "%d/%m/%Y", epoch_s, '
     "epoch_days or excel",
 }
-_IF_BASE64 = (
-    "it may be a decimal in base64; if the connector has decimal.handling.mode=string or double, "
-    'say so with `decimal: "."`'
-)
 _OF_WHOLE_MESSAGES = ("tombstone", "too_large", "too_many_items")
 _OFFSET_BITS = 42  # of a position; the rest number the rows of a message
 
@@ -180,8 +176,6 @@ class Table:
                 text = self.cells(field)[rows].raw()[0].decode()
                 value = f'is "{text}", which' if text else "comes from a value that"
                 place = f"{self.file}:{self.offsets[rows[0]]}"
-                if reason == "ambiguous_number" and self._columns.plan.decoding.envelope:
-                    way_out = _IF_BASE64
                 raise UserError(f'{place}: "{field}" {value} is ambiguous; {way_out}')
         return Values(column, faults)
 

@@ -4,13 +4,11 @@ from decimal import Decimal
 
 import pytest
 
-from consumers.errors import UserError
 from tests.decode.reading import MISSING, WRONG_TYPE, Fault, Rejected, column, decode, scan
 
 CONNECT, TIME = "org.apache.kafka.connect.data.", "io.debezium.time."
 MONEY = {"type": "bytes", "name": f"{CONNECT}Decimal", "parameters": {"scale": "2"}}
 YEAR = 365 * 86_400_000
-AMBIGUOUS = Fault("ambiguous_number")
 
 
 def unscaled(number):
@@ -99,44 +97,18 @@ def test_without_a_schema_a_date_is_ambiguous_until_its_unit_is_given():
     assert read(messages, "time", time_format="epoch_days") == [YEAR, Fault("invalid_time")]
 
 
-def bare(value):
-    return json.dumps({"op": "c", "after": {"a": value}})
-
-
-@pytest.mark.parametrize("type", ["number", "integer", "weight"])
-def test_without_a_schema_a_number_that_may_be_base64_is_ambiguous_until_decimal_is_set(type):
-    doubtful = [bare(text) for text in ("1234", "+123", "12e3", "1E+2", "12345678")]
-    assert read(doubtful, type) == [AMBIGUOUS] * 5
-    assert read(doubtful, type, decimal=".") == [1234, 123, 12_000, 100, 12_345_678]
-    assert read(doubtful[:1], "key") == ["1234"]
-    clear = [*map(bare, (1234, "123", "12.0", "12345", "B88=")), change({"type": "string"}, "1234")]
-    clear.append(json.dumps({"op": "c", "after": json.dumps({"a": "1234"})}))  # MongoDB's
-    assert read(clear, type) == [1234, 123, 12, 12345, WRONG_TYPE, 1234, 1234]
-
-
-def test_what_may_be_base64_is_no_number_in_a_list_an_expression_or_a_file(tmp_path):
-    table = decode([bare(["1234", "123"])], ["a[*]"], envelope="debezium")
-    assert column(table.of(["a[*]"])[0], "a[*]", "number") == [AMBIGUOUS, 123]
-    table = decode([bare("1234"), bare("123")], ["b"], envelope="debezium", fields={"b": "a * 2"})
-    assert column(table, "b", "number") == [AMBIGUOUS, 246]
-    (path := tmp_path / "changes.jsonl").write_text(bare("1234"))
-    with pytest.raises(UserError, match=r"decimal\.handling\.mode=string"):
-        scan(path, {"a": "number"}, envelope="debezium")
-
-
 @pytest.mark.parametrize("wrap", [dict, lambda event: {"schema": None, "payload": event}])
-def test_a_message_that_changes_no_row_is_no_event(wrap):
+def test_a_message_that_changes_no_table_is_no_event(wrap):
     events = [
         {"op": "c", "after": {"a": 1}},
         {"op": "d", "before": None, "after": None},
         {"op": "m", "message": {"prefix": "x", "content": "eA=="}},
         {"ts_ms": 1719837000000},
         {"status": "BEGIN", "id": "571"},
-        {"op": "t", "before": None, "after": None, "source": {"table": "orders"}},
     ]
     table = decode([json.dumps(wrap(event)) for event in events], envelope="debezium")
     assert {why: rows.tolist() for why, rows in table.rejected.items()} == {
-        "not_a_change": [2, 3, 4, 5]
+        "not_a_change": [2, 3, 4]
     }
     assert "heartbeats" in table.hints["not_a_change"]
 

@@ -129,6 +129,20 @@ def test_a_wrong_time_is_told_in_the_answer(counting, times, words):
     assert "note" not in everything
 
 
+@pytest.mark.parametrize(("sound", "is_noted"), [(0, True), (5, False)])
+def test_among_decimals_in_base64_one_that_reads_as_a_number_is_not_exact(
+    tmp_path, sound, is_noted
+):
+    synopsis = {"kind": "stats", "field": "price", "windows": ["1m", "all"]}
+    config = configure(tmp_path, {"n": synopsis}, envelope="debezium", time="$envelope.ts_ms")
+    prices = ["B88="] * 20 + ["1234"] + [7] * sound
+    stream = [{"op": "c", "ts_ms": NOW, "after": {"price": price}} for price in prices]
+    rows = report_of(config, checkpoint_of(config, stream))["answers"]
+    totals = [row for row in rows if row["measure"] == "total"]
+    assert [row["confidence"] for row in totals] == [None if is_noted else 1] * 2
+    assert ["20 of 21 events" in row.get("note", "") for row in totals] == [is_noted] * 2
+
+
 def test_a_where_that_has_never_matched_is_told(counting):
     config = counting("all", where={"status": "eror"})
     events = [{"status": "error"}] * 5

@@ -18,7 +18,7 @@ from synopses.compiled import Integers
 _ROWS = (("after",), ("payload", "after"), ("before",), ("payload", "before"))
 _EVENTS = (("payload",), ())
 _OPERATION = Path("$envelope", ("op",))
-_CHANGES = ("c", "r", "u", "d")  # create, snapshot read, update, delete
+_CHANGES = ("c", "r", "u", "d", "t")  # create, snapshot read, update, delete, truncate
 
 
 class Debezium:
@@ -31,7 +31,7 @@ class Debezium:
         self.wanted = {*_ROWS, *(place for path in self._paths for place in _places(path))}
 
     def unwrap(self, parsed: Parsed) -> dict[str, Parsed]:
-        """The row as $value, and $envelope. Rejects what has no row: a heartbeat, a truncate."""
+        """The row as $value, and $envelope. Rejects what changes no table, such as a heartbeat."""
         parsed, cells = self._find(parsed)
         whole = {(): parsed.cells[()]} if () in parsed.cells else {}
         return {
@@ -56,8 +56,6 @@ class Debezium:
             return replace(parsed, reasons=reasons), cells
         documents = self._documents.parse(row[rows], None)
         reasons[rows] = documents.reasons
-        if parsed.untyped is not None:  # Extended JSON names its own types
-            parsed = replace(parsed, untyped=parsed.untyped & (row.tags != TEXT))
         for path in self._columns:
             cells[path] = cells[path].with_rows(rows, documents.cells[path.steps])
 

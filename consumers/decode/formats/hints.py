@@ -29,8 +29,8 @@ _BY_REASON = {
     Reason.NO_LIST: "it lacks the list that `each` names",
     Reason.TOO_MANY_ITEMS: f"a message may hold {MAX_ITEMS:,} items",
     Reason.NOT_AN_OBJECT: 'if it is a list of events, set `each: "[*]"`',
-    Reason.NOT_A_CHANGE: "it has no row, as Debezium's heartbeats and truncates have none; for"
-    " rows that are already unwrapped, leave out `envelope`",
+    Reason.NOT_A_CHANGE: "it changes no table, as Debezium's heartbeats do not; for rows that are"
+    " already unwrapped, leave out `envelope`",
     Reason.SEVERAL_LINES: "set `each: $lines` to make every line an event; a `pattern` that"
     " starts with (?s) takes them as one",
 }

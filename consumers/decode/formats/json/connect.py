@@ -40,7 +40,7 @@ class _ConnectJson:
                 type = _type_at(fields, path[1:])
                 if found := _converted(parsed.cells[path][rows], type):
                     cells[path] = cells[path].with_rows(rows[found[0]], found[1])
-        return replace(parsed, cells=cells, untyped=parsed.cells[_FIELDS].tags != NESTED)
+        return replace(parsed, cells=cells)
 
 
 def _by_schema(parsed: Parsed) -> Iterator[tuple[bytes, Integers]]:
