@@ -41,6 +41,8 @@ class Synopsis(ABC):
     inputs: ClassVar[tuple[Input, ...]] = (KEY,)
     measures: ClassVar[tuple[Measure, ...]] = ()
     question: ClassVar[tuple[str, ...]] = ()  # the keys that `ask` takes
+    # Whether, without weights, a merge gives the very state that one pass over both streams would.
+    merges_counts_exactly: ClassVar[bool] = False
     Settings: ClassVar[type[Settings]] = Settings
 
     settings: Any

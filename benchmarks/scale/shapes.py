@@ -166,6 +166,9 @@ def _serve(pipeline, writer, held):
     figures["one_changed_s"] = statistics.median(change(held[:1]) for _ in range(ROUNDS))
     report = server.answers()
     expect(not any("note" in row for row in report["answers"]), "an answer is incomplete")
+    rows = (row for row in report["answers"] if row["window"] == "all")
+    counted = sum(row["value"] for row in rows if row["measure"] == "events")
+    expect(counted in (0, 2 * report["read"]), "two synopses hold", counted, "events")
     return figures | {
         "save_ms": statistics.median(seconds for seconds, _ in saves) * 1e3,
         "save_kb": statistics.median(sent for _, sent in saves) / 1e3,

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -32,6 +32,14 @@ class Steps:
     shift: int = 0  # where step 0 starts
     months: int = 0  # if set, a step is so many months, and `length` their average
 
+    @cached_property
+    def _ratio(self) -> tuple[int, int]:
+        """Of `length`: a Fraction is slow to hash and to take apart, which each batch would."""
+        return self.length.as_integer_ratio()
+
+    def __hash__(self) -> int:
+        return hash((self._ratio, self.zone, self.shift, self.months))
+
     def __str__(self) -> str:
         if self.length == WEEK and self.shift:
             return "week"
@@ -44,7 +52,8 @@ class Steps:
         if self.months:
             date = moment(time)
             return (12 * (date.year - _EPOCH.year) + date.month - 1) // self.months
-        return (time - self.shift) * self.length.denominator // self.length.numerator
+        numerator, denominator = self._ratio
+        return (time - self.shift) * denominator // numerator
 
     def of(self, times: Integers) -> Integers:
         """`at` for a column."""

@@ -5,6 +5,8 @@ import numpy as np
 from consumers.decode.vectors import BLOCK, plain_in_block
 from synopses.compiled import Bytes, F, inline, kernel, load_word, trailing_zeros
 
+u64 = np.uint64
+
 FAILED = -1  # in place of a position
 
 TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
@@ -71,18 +73,13 @@ def skip_digits(data: Bytes, at: int, end: int) -> int:
 
 
 @inline
-def read_digits(data: Bytes, at: int, end: int) -> int:
-    """Up to 18 bytes that are known to be digits."""
-    number, u64 = 0, np.uint64
-    while at + 8 <= end:  # one product each joins them into pairs, fours, and all eight
-        word = load_word(data, at) - _ZEROS
-        word = word * u64(10 << 8 | 1) >> u64(8) & u64(0x00FF00FF00FF00FF)
-        word = word * u64(100 << 16 | 1) >> u64(16) & u64(0x0000FFFF0000FFFF)
-        word = word * u64(10_000 << 32 | 1) >> u64(32)
-        number, at = number * 10**8 + int(np.int64(word)), at + 8
-    while at < end:
-        number, at = number * 10 + byte(data, at, end) - ZERO, at + 1
-    return number
+def read_digits(data: Bytes, at: int, count: int) -> int:
+    """From 1 to 8 digits, where the next eight bytes are all known to be digits."""
+    word = (load_word(data, at) - _ZEROS) << u64(64 - 8 * count)
+    # One product each joins them into pairs, fours, and all eight.
+    word = word * u64(10 << 8 | 1) >> u64(8) & u64(0x00FF00FF00FF00FF)
+    word = word * u64(100 << 16 | 1) >> u64(16) & u64(0x0000FFFF0000FFFF)
+    return np.int64(word * u64(10_000 << 32 | 1) >> u64(32))  # type: ignore[return-value]
 
 
 @inline

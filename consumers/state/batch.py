@@ -63,7 +63,7 @@ class Batch:
     def accepted(self) -> Flags:
         return self.included & self.table.accepted
 
-    @property
+    @cached_property
     def messages(self) -> int:
         return int(np.count_nonzero(self.included & self.table.firsts))
 
@@ -82,9 +82,9 @@ class Batch:
 
     def shared(self, make: Callable[["Batch", K], T], key: K) -> T:
         """`make(self, key)`, worked out once however many tracks ask."""
-        if (make, key) not in self._shared:
-            self._shared[make, key] = make(self, key)
-        return cast(T, self._shared[make, key])
+        if (found := self._shared.get((make, key))) is None:
+            found = self._shared[make, key] = make(self, key)
+        return cast(T, found)
 
     def feed(self, synopsis: SynopsisConfig) -> "Feed":
         return self.shared(Feed, synopsis)

@@ -22,7 +22,7 @@ class Rollup:
     def __init__(self, synopsis: SynopsisConfig, tracks: Sequence[Track]) -> None:
         self._synopsis = synopsis
         self._tracks = tracks
-        self._shares = len(tracks) > 1 and new_table(synopsis.prototype).merges_exactly
+        self._shares = len(tracks) > 1 and _is_worth_sharing(synopsis)
         self._recent: Pane | None = None
         self._targets: dict[Track, int] = {}  # with the key of the pane
         self.trail = Trail(synopsis)
@@ -67,3 +67,10 @@ class Rollup:
                 self.trail.merge(track, key, addition)
                 track.merge(key, self._recent)
         self._recent, self._targets = None, {}
+
+
+def _is_worth_sharing(synopsis: SynopsisConfig) -> bool:
+    """Groups that are objects would each cost a merge."""
+    is_plain = not synopsis.is_weighted and not synopsis.by
+    prototype = synopsis.prototype
+    return new_table(prototype).merges_exactly or (is_plain and prototype.merges_counts_exactly)

@@ -1,7 +1,8 @@
 """Sorts a batch's events into the panes of a track, by their own time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,16 @@ class _Schedule:
     span: TimeSpan | None = None
 
 
+class _Standing(NamedTuple):
+    """All that a track's schedule depends on."""
+
+    tiers: tuple[Tier, ...]
+    max_future: int
+    oldest: Oldest
+    newest: int | None
+    backlog: int
+
+
 def place(
     track: TrackConfig, max_future: int, batch: Batch, head: TrackHead, backlog: int
 ) -> Placement:
@@ -57,8 +68,8 @@ def place(
     if not track.tiers:
         portion, counts = for_all(track.synopsis, max_future, batch)
         return Placement((), {0: portion} if portion else {}, counts)
-    oldest = _ahead_of_backlog(track.tiers, batch, head, backlog)
-    schedule = batch.shared(_schedule, (track.tiers, max_future, oldest))
+    standing = _Standing(track.tiers, max_future, head.oldest, head.newest, backlog)
+    schedule = batch.shared(_schedule, standing)
     portions = {key: _portion(feed, rows) for key, rows in schedule.panes.items()}
     skipped = {why: rows & feed.taken for why, rows in schedule.skipped.items()}
     counts = {why: int(np.count_nonzero(rows)) for why, rows in skipped.items()}
@@ -71,19 +82,20 @@ def place(
     )
 
 
-def _ahead_of_backlog(tiers: Sequence[Tier], batch: Batch, head: TrackHead, backlog: int) -> Oldest:
+def _ahead_of_backlog(batch: Batch, track: _Standing) -> Oldest:
     """A backfill skips the fine steps that would expire before it ends, as each has its cost.
 
     It expects time to pass half as fast in the backlog as in this batch. Steps that the wall clock
     would keep are never skipped.
     """
-    if len(tiers) == 1 or backlog <= 0 or head.newest is None or not batch.time_span:
-        return head.oldest
+    tiers, _, oldest, newest, backlog = track
+    if len(tiers) == 1 or backlog <= 0 or newest is None or not batch.time_span:
+        return oldest
     last = min(batch.time_span.last, batch.now)
-    ahead = max(last - head.newest, 0) * backlog // (2 * max(batch.messages, 1))
+    ahead = max(last - newest, 0) * backlog // (2 * max(batch.messages, 1))
     end = min(last + ahead, batch.now)
     skipped = (min(each.steps.at(end) - each.keep, each.steps.at(last)) + 1 for each in tiers[:-1])
-    return *map(max, head.finer_oldest, skipped), *head.oldest[-1:]
+    return *map(max, oldest[:-1], skipped), *oldest[-1:]
 
 
 def for_all(
@@ -112,8 +124,8 @@ def _portion(feed: Feed, rows: Integers | None) -> Portion:
     return feed.all_rows[rows if feed.everything is feed.all_rows else rows[feed.taken[rows]]]
 
 
-def _schedule(batch: Batch, track: tuple[tuple[Tier, ...], int, Oldest]) -> _Schedule:
-    tiers, max_future, before = track
+def _schedule(batch: Batch, track: _Standing) -> _Schedule:
+    tiers, max_future, before = track.tiers, track.max_future, _ahead_of_backlog(batch, track)
     values = batch.table.times()
     times: Integers = np.asarray(values.column)
     skipped = {MISSING_TIME if why == MISSING else why: rows for why, rows in values.faults.items()}

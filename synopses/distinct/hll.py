@@ -202,13 +202,14 @@ def _estimates(registers: Bytes, blocks: Places) -> Floats:
 @inline
 def _powers(levels: Bytes) -> tuple[int, float]:
     """How many are 0, and the sum of 2^−level of the others; in integers, which vectorise."""
-    zeros = high = low = 0
+    zeros, highest, high, low = np.uint32(0), np.uint8(0), 0, 0
     for slot in range(len(levels)):
-        power = np.uint64(2**63) >> np.uint64(levels[slot] & 63)
-        zeros += i64(power >> np.uint64(63))
-        high += i64(power >> np.uint64(32)) & (2**31 - 1)
-        low += i64(power) & (2**32 - 1)
-    return zeros, high * 2.0**-31 + low * 2.0**-63
+        zeros, highest = np.uint32(zeros + (levels[slot] == 0)), max(highest, levels[slot])
+    for slot in range(len(levels)):
+        high += 2**31 >> (levels[slot] & 63)
+    for slot in range(len(levels) if highest > 31 else 0):
+        low += i64(np.uint64(2**63) >> np.uint64(levels[slot] & 63)) & (2**32 - 1)
+    return i64(zeros), (high - (i64(zeros) << 31)) * 2.0**-31 + low * 2.0**-63
 
 
 @inline

@@ -47,6 +47,7 @@ class LinearSketch(Synopsis):
     """
 
     inputs = (KEY, WEIGHT)
+    merges_counts_exactly = True
     signed: ClassVar[bool]
 
     _depth: int

@@ -115,9 +115,13 @@ def _find(cells: Integers, start: int, size: int, key: int) -> int:
     """Where a key is among the sorted cells, or −1."""
     if not size:
         return -1
-    guess = size // 2 + key - cells[np.uint64(start + size // 2), KEY]  # right if none is skipped
-    if np.uint64(guess) < np.uint64(size) and cells[np.uint64(start + guess), KEY] == key:
-        return int(start + guess)
+    guess = size // 2
+    for _ in range(3):  # each is right if no key is skipped on the way to it
+        guess += key - cells[np.uint64(start + guess), KEY]
+        if np.uint64(guess) >= np.uint64(size):
+            break
+        if cells[np.uint64(start + guess), KEY] == key:
+            return int(start + guess)
     at, left = np.uint64(start), np.uint64(size)
     while left > 1:
         half = left >> np.uint64(1)

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import gamma, norm
 
 from synopses import Keys
-from synopses.distinct import HyperLogLog, KMinimumValues
+from synopses.distinct import HyperLogLog, KMinimumValues, hll
 from synopses.tables import new_table
 from tests.library.coverage_trials import (
     TRIALS,
@@ -244,3 +244,11 @@ def test_a_comparison_is_as_wide_as_its_confidence_asks(confidence):
         2 * z * 30_000 / (1024 / 3) ** 0.5, rel=0.1
     )
     assert jaccard.upper - jaccard.lower == pytest.approx(2 * z * (2 / 9 / 1024) ** 0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("highest", [20, 31, 32, 63])
+def test_the_sum_behind_hlls_estimate_holds_for_registers_of_any_height(highest):
+    levels = np.random.default_rng(0).integers(highest - 3, highest + 1, 256, np.uint8)
+    levels[:5] = 0
+    zeros, total = hll._powers(levels)
+    assert (zeros, total) == (5, math.fsum(2.0 ** -int(level) for level in levels[5:]))

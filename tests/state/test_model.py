@@ -104,12 +104,17 @@ def test_rolling_up_gives_the_very_bytes_of_updating_every_window(
     common = {"field": "x", "by": ["a", "b"], "max_groups": max_groups}
     windows = {"windows": ["5m", "1h", "all"], "history": "3d"}
     synopses = {kind: {"kind": kind} | common | windows for kind in ("distinct", "quantiles")}
+    for name in ("count_min", "count_sketch"):
+        sketch = {"kind": "frequency", "algorithm": name, "field": "x", "epsilon": 0.05}
+        synopses[name] = sketch | windows
+    synopses["moment"] = {"kind": "second_moment", "field": "x", "epsilon": 0.3} | windows
     config = configure(tmp_path, synopses, time="ts")
     events = sorted(stream(random.Random(1), 2000), key=lambda each: each["ts"])
     merges, flush = [], rollup.Rollup.flush
     monkeypatch.setattr(rollup.Rollup, "flush", lambda r: merges.append(r._recent) or flush(r))
     shared = checkpoint_of(config, events, cuts=range(0, 2000, 9))
-    assert any(merges) or max_groups == 3
+    assert any(each and each.names for each in merges) or max_groups == 3
+    assert any(each and not each.names for each in merges)
     monkeypatch.setattr(rollup, "MOST_GROUPS", -1)
     assert shared == checkpoint_of(config, events, cuts=range(0, 2000, 9))
 

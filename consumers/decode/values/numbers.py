@@ -8,17 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from consumers.decode.cells import INTEGER, NESTED, TEXT, Cells
-from consumers.decode.lexing import (
-    MINUS,
-    PLUS,
-    POINT,
-    ZERO,
-    byte,
-    is_digit,
-    lower,
-    read_digits,
-    trim,
-)
+from consumers.decode.lexing import MINUS, PLUS, POINT, ZERO, byte, is_digit, lower, trim
 from consumers.decode.reasons import Reason, undecided
 from consumers.decode.values.decimals import EITHER_MARK, respell
 from synopses.columns import MAX_WEIGHT
@@ -145,7 +135,7 @@ def read_decimal(data: Bytes, at: int, end: int, tag: int) -> tuple[int, int, Re
     if tag < TEXT:
         return 0, 0, Reason.WRONG_TYPE if tag == NESTED else Reason.MISSING
     if tag == INTEGER and end - at <= _MAX_DIGITS and is_digit(byte(data, at, end)):
-        return read_digits(data, at, end), 0, Reason.NONE
+        return _read_digits(data, at, end), 0, Reason.NONE
     at, end = trim(data, at, end)
     if at == end:
         return 0, 0, Reason.MISSING
@@ -171,6 +161,15 @@ def read_decimal(data: Bytes, at: int, end: int, tag: int) -> tuple[int, int, Re
         power, readable = _read_exponent(data, at, end)
         return sign * digits, exponent + power, reason if readable else Reason.WRONG_TYPE
     return sign * digits, exponent, reason
+
+
+@inline
+def _read_digits(data: Bytes, at: int, end: int) -> int:
+    """Bytes that are known to be digits."""
+    number = 0
+    while at < end:
+        number, at = number * 10 + byte(data, at, end) - ZERO, at + 1
+    return number
 
 
 @inline

@@ -16,6 +16,7 @@ from consumers.decode.lexing import (
     POINT,
     SPACE,
     ZERO,
+    bare_kernel,
     byte,
     is_digit,
     lower,
@@ -31,7 +32,6 @@ _T, _Z = b"tz"
 _MINUTE, _DAY = 60_000, 86_400_000
 _EARLIEST, _LATEST = -719_160 * _DAY, 2_932_895 * _DAY  # years 1 to 9999, less room for any zone
 _BY_SIZE = 99  # in place of a unit
-_DIGITS_OF_MS = 13  # from 2001 to 2286
 _USUAL_SERIALS = (30_000, 60_000)  # 1982 to 2064
 _MOST_DAYS = 3_000_000  # just past the year 9999
 _TAGGED_UNITS = np.array([EPOCH_UNITS[f"epoch_{unit}"] for unit in ("ms", "us", "ns")])
@@ -46,6 +46,10 @@ def to_times(
 
     A date without a year takes it from Kafka's timestamp, so that a replay gives the same.
     """
+    times = np.empty(len(cells), np.int64)
+    is_usual = decoding.time_format in (None, "epoch_ms")
+    if is_usual and _all_milliseconds(cells.data, cells.spans, cells.tags, times):
+        return times, np.zeros(len(cells), np.uint8)
     unit = EPOCH_UNITS.get(decoding.time_format or "", _BY_SIZE)
     codes, zone = decoding.strptime_format, ZoneInfo(decoding.timezone or "UTC")
     times, local, reasons = _times(cells.data, cells.spans, cells.tags, unit)
@@ -95,6 +99,18 @@ def _utc_offsets(local: Integers, zone: ZoneInfo) -> Integers:
     return np.array(offsets, "timedelta64[ms]").astype(np.int64)[rows]
 
 
+@bare_kernel
+def _all_milliseconds(data: Bytes, spans: Integers, tags: Bytes, times: Integers) -> bool:
+    """Fills `times`, if every cell has the 13 digits of the years 2001 to 2286."""
+    for row in range(len(tags)):
+        prefetch_text(data, spans, row)
+        start, end = spans[row, 0], spans[row, 1]
+        if tags[row] != INTEGER or end - start != 13 or byte(data, start, end) <= ZERO:
+            return False
+        times[row] = read_digits(data, start, 5) * 10**8 + read_digits(data, start + 5, 8)
+    return True
+
+
 @kernel
 def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Integers, Flags, Bytes]:
     times, local = np.empty(len(tags), np.int64), np.empty(len(tags), np.bool_)
@@ -102,11 +118,6 @@ def _times(data: Bytes, spans: Integers, tags: Bytes, unit: int) -> tuple[Intege
     for row in range(len(tags)):
         prefetch_text(data, spans, row)
         start, end = spans[row, 0], spans[row, 1]
-        is_plain = tags[row] == INTEGER and end - start == _DIGITS_OF_MS and unit in (_BY_SIZE, 0)
-        if is_plain and byte(data, start, end) > ZERO:  # as most are
-            times[row], local[row] = read_digits(data, start, end), False
-            reasons[row] = Reason.NONE.value
-            continue
         time, is_local = 0, False
         digits, exponent, reason = read_decimal(data, start, end, tags[row])
         if tags[row] == NO_DATE:
