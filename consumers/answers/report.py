@@ -1,6 +1,7 @@
 """The shape in which `query`, `scan` and the API give answers."""
 
 import math
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -103,6 +104,7 @@ def group_value(label: str) -> str:
     return label[:-1] if group_label(label[:-1]) == label else label
 
 
+@lru_cache(maxsize=4096)
 def iso(time: int) -> str:
     """Epoch milliseconds in ISO 8601.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import compress
 from typing import Any
 
@@ -83,9 +83,7 @@ class Section:
         return found
 
     def labels(self, group: Group) -> dict[str, str]:
-        labels = self.chosen.labels
-        values = [OVERFLOW] * len(labels) if group is None else map(group_label, group)
-        return dict(zip(labels, values, strict=True))
+        return _labels(self.chosen.labels, group).copy()
 
     def shortfall_of(self, lost: int) -> Shortfall | None:
         """For a group that may have lost so many events."""
@@ -97,6 +95,8 @@ class Section:
         prototype = self.synopsis.prototype
         asked = (q for q in questions if q.keys() != COMPARISON and not is_set(q, prototype))
         replies = [listing.table.answers(confidence)]
+        if not (questions or self.shortfall or any(listing.lost)):  # as in most spans of a chart
+            return [replies[0][slot] for slot in listing.slots]
         replies += [listing.table.ask(question, confidence) for question in asked]
         found = []
         for slot, group, lost in zip(listing.slots, listing.groups, listing.lost, strict=True):
@@ -194,7 +194,8 @@ class Section:
         has_items = type(self.synopsis.prototype).items is not Synopsis.items
         for row, answers in enumerate(self.answers(questions)):
             labels = self.labels(listing.groups[row])
-            result.rows += [self.row(labels, answer) for answer in answers]
+            for answer in answers:
+                result.rows.append(self.row(labels, answer))
             if has_items and (values := listing.synopsis(row).items()) is not None:
                 result.items.append(self._items(labels, values, listing.lost[row]))
         top = self.choice.top
@@ -206,6 +207,12 @@ class Section:
             if answer := self.count_set(text, result.problems):
                 result.rows.append(self.row({}, answer))
         return result
+
+
+@lru_cache(maxsize=4096)  # a chart has the same groups in every span
+def _labels(names: tuple[str, ...], group: Group) -> dict[str, str]:
+    values = [OVERFLOW] * len(names) if group is None else map(group_label, group)
+    return dict(zip(names, values, strict=True))
 
 
 def _each_once(answers: list[Answer]) -> list[Answer]:

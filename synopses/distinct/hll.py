@@ -85,10 +85,8 @@ class HyperLogLogTable(ArrayTable):
             sizes, places = np.unique(self._lists.sizes, return_inverse=True)
             counts = np.array([_count_listed(size, confidence) for size in sizes.tolist()])[places]
         if self._registers:
-            dense, factor = self._registers.owners(0, len(self)), _factor(self._m, confidence)
-            estimates = _estimates(self._registers.data, self._registers.values[dense])
-            bounds = np.floor(estimates / factor), np.ceil(estimates * factor)
-            counts[dense] = np.column_stack([estimates.round(), *bounds]).clip(max=2**62)
+            dense = self._registers
+            _count_dense(dense.data, dense.values, _factor(self._m, confidence), counts)
         return np.minimum(counts, self.events[:, None])
 
     def _answers(self, confidence: float) -> list[list[Answer]]:
@@ -184,19 +182,27 @@ def _count_listed(coupons: int, confidence: float) -> tuple[int, int, int]:
 
 
 @kernel
-def _estimates(registers: Bytes, blocks: Places) -> Floats:
+def _count_dense(registers: Bytes, blocks: Places, factor: float, counts: Integers) -> None:
+    """Fills in the value and bounds of the groups that have registers."""
+    for group in range(len(counts)):
+        if blocks[group] >= 0:
+            value = _estimate(registers[blocks[group]])
+            found = np.rint(value), np.floor(value / factor), np.ceil(value * factor)
+            for column in range(3):
+                counts[group, column] = min(found[column], 2.0**62)
+
+
+@inline
+def _estimate(levels: Bytes) -> float:
     """A harmonic mean in which Ertl's σ stands for the empty registers, so it holds from 0 up."""
-    estimates, m = np.empty(len(blocks)), registers.shape[1]
-    for i in range(len(blocks)):
-        zeros, total = _powers(registers[blocks[i]])
-        empty = zeros / m
-        sigma, step = empty, 1.0
-        while empty:
-            empty *= empty
-            sigma += empty * step
-            step *= 2
-        estimates[i] = m * m / (m * sigma + total) / (2 * math.log(2)) / (1 + 1.079 / m)
-    return estimates
+    (zeros, total), m = _powers(levels), len(levels)
+    empty = zeros / m
+    sigma, step = empty, 1.0
+    while empty:
+        empty *= empty
+        sigma += empty * step
+        step *= 2
+    return m * m / (m * sigma + total) / (2 * math.log(2)) / (1 + 1.079 / m)
 
 
 @inline

@@ -70,7 +70,7 @@ class Pane:
 
     def occupied(self) -> Integers:
         """The slots of the named groups. One that was won at a review waits for its next event."""
-        return np.flatnonzero(self.table.events[1:]) + 1
+        return self.table.events[1:].nonzero()[0] + 1
 
     def groups(self, slots: Integers) -> list[Group]:
         if not self.names:
