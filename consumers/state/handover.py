@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from consumers import clock
 from consumers.config import TrackConfig
 from consumers.state.checkpoint import Head, Mark, Position, Segment, TrackHead
+from consumers.state.log_changes import rewind
 
 MANY_PANES = 16  # as in a backfill
 
@@ -65,6 +66,30 @@ def resume(head: Head, track: TrackHead, mark: Mark | None) -> tuple[Head, Track
         head = replace(head, generation=mark.generation, generation_start=mark.generation_start)
     resumed = replace(mark.track, after=mark.position)
     if mark.generation < head.generation:  # what it had read past the mark is gone from Kafka
-        offset = min(resumed.next_offset, head.generation_start)
-        resumed = replace(resumed.with_gap(0, resumed.newest, clock.now()), next_offset=offset)
+        resumed = after_cut(resumed, head.generation_start)
     return head, resumed
+
+
+def with_cut_of(head: Head, mark: Mark) -> Head:
+    """Redis may have gone back to before a cut of the log that the history has followed.
+
+    If the partition met that cut anew, it would take the history back with it.
+    """
+    offset = max(mark.generation_start, head.first_offset)
+    if mark.generation <= head.generation or offset >= head.next_offset:
+        return head
+    return replace(rewind(head, offset), lost_until=min(head.lost_until, offset))
+
+
+def is_unchecked(head: Head, track: TrackHead, mark: Mark) -> bool:
+    """Whether only the mark knows the log that the history was read from."""
+    if mark.generation < head.generation:
+        return False
+    is_ahead = mark.position > Position(head.generation, head.next_offset)
+    return is_ahead or (mark.topic_id != head.topic_id and not pending(head, track, mark))
+
+
+def after_cut(track: TrackHead, offset: int) -> TrackHead:
+    """What a history had read from `offset` on is gone from Kafka, and maybe more."""
+    track = track.with_gap(0, track.newest, clock.now())
+    return replace(track, next_offset=min(track.next_offset, offset))

@@ -10,7 +10,7 @@ from consumers.config import StreamConfig, TrackConfig
 from consumers.decode import Messages, Table
 from consumers.state.batch import Batch
 from consumers.state.checkpoint import Checkpoint, Head, Mark, Partition, TrackHead
-from consumers.state.handover import is_due, resume, seal
+from consumers.state.handover import after_cut, is_due, is_unchecked, resume, seal
 from consumers.state.rollup import Rollup
 from consumers.state.track import Track
 from synopses import Keys
@@ -111,11 +111,25 @@ class PartitionState:
                 head.since = time if 0 < time < (head.since or 0) else head.since
                 head.awaits_first = False
 
-    def resume_histories(self, mark_of: Callable[[TrackConfig], Mark | None]) -> None:
-        """Before any message: goes on from where each history has got to."""
+    def resume_histories(
+        self,
+        mark_of: Callable[[TrackConfig], Mark | None],
+        cut_of: Callable[[Mark], int | None] = lambda mark: None,
+    ) -> None:
+        """Before any message: goes on from where each history has got to.
+
+        `cut_of` gives the offset to go on from, if the log is no longer the one that a mark knew.
+        """
+        stored, cuts = self.head, []
         for track in self._histories():
-            self.head, head = resume(self.head, track.head, mark_of(track.config))
-            track.restart(head)
+            mark = mark_of(track.config)
+            cut = cut_of(mark) if mark and is_unchecked(stored, track.head, mark) else None
+            self.head, head = resume(self.head, track.head, mark)
+            track.restart(head if cut is None else after_cut(head, cut))
+            cuts += [] if cut is None else [cut]
+        if cuts:
+            self.head.generation += 1
+            self.head.generation_start = min(cuts)
 
     def follows(self, track_id: str, mark: Mark | None) -> bool:
         """Lets go of what that history now holds. If it cannot go on, it must be loaded anew."""

@@ -17,7 +17,7 @@ from consumers.errors import UnavailableError, UserError
 from consumers.kafka.leaders import Leaders, LogEnd
 from consumers.kafka.replay import replay
 from consumers.logs import log
-from consumers.state.checkpoint import Head, Mark, Partition, Position
+from consumers.state.checkpoint import Head, Mark, Partition
 from consumers.state.log_changes import restart, rewind
 
 Landmark = tuple[int, int]  # a message's offset and checksum
@@ -66,25 +66,22 @@ class LogCheck:
             head = self._with_landmark(head)
         return replace(head, topic_id=self.topic_id or head.topic_id, end_offset=self.held.stop)
 
-    def follow_history(self, head: Head, mark: Mark | None) -> Head:
-        """Where Redis has lost a checkpoint, only a history knows the log that was read."""
-        if not mark or mark.generation < head.generation:
-            return head
+    def holds_last(self, head: Head) -> bool:
+        """Whether the last message that was read is still in the log."""
+        return bool(head.landmarks and self._holds(head.landmarks[-1]))
+
+    def resumes_at(self, mark: Mark) -> int | None:
+        """Where a history must go on, unless this is the log that it was read from."""
         offset = mark.track.next_offset
-        has_other_id = bool(mark.topic_id and self.topic_id and mark.topic_id != self.topic_id)
-        is_ahead = mark.position > Position(head.generation, head.next_offset)
-        if not (is_ahead or (has_other_id and head.lost_at)):
-            return head
-        read = Head(first_offset=0, next_offset=offset, landmarks=mark.landmarks)
-        if has_other_id:
-            read = self._follow_other_id(read)
-        elif changed := self._follow_without_id(read, is_replaced=True):
-            read = changed
-        elif self.held.stop < offset:
-            read = self._follow_truncation(read, None)
-        if not read.generation:
-            return head
-        return replace(head, generation=mark.generation + 1, generation_start=read.generation_start)
+        if mark.topic_id and self.topic_id and mark.topic_id != self.topic_id:
+            read = Head(first_offset=0, next_offset=offset, landmarks=mark.landmarks)
+            followed = self._follow_other_id(read)
+            return followed.next_offset if followed.generation > read.generation else None
+        is_shorter = self.held.stop < offset and self._end.offset < offset
+        if is_shorter or (mark.landmarks and self._holds(mark.landmarks[-1]) is False):
+            log.warning("%s: the log has lost messages that a history holds", self.partition)
+            return min(offset, self._end.offset)
+        return None
 
     @cached_property
     def _end(self) -> LogEnd:
@@ -146,7 +143,7 @@ class LogCheck:
             return replace(rewind(head, offset), lost_until=min(head.lost_until, offset))
         if end.leader_epoch is not None and end.leader_epoch < (head.leader_epoch or 0):
             log.warning("%s: the leader epochs have gone back", self.partition)
-            is_same = head.landmarks and self._holds(head.landmarks[-1])
+            is_same = self.holds_last(head)
             return replace(head, leader_epoch=None) if is_same else rewind(head, head.next_offset)
         return head
 

@@ -11,6 +11,7 @@ from consumers.kafka.cluster import Cluster
 from consumers.kafka.leaders import Leaders
 from consumers.logs import log
 from consumers.state.checkpoint import Checkpoint, Head, Partition, TrackHead
+from consumers.state.handover import with_cut_of
 from consumers.state.partition import PartitionState
 from consumers.store.history import HistoryStore
 from consumers.store.lease import Lease
@@ -66,12 +67,13 @@ class Restorer:
         head = check.follow(head, reply)
         histories = HistoryStore(self.store)
         marks = {t: histories.writable(t).mark(partition) for t in stream.tracks if t.is_history}
-        for mark in marks.values():
-            head = check.follow_history(head, mark)
+        for mark in filter(None, marks.values()):
+            if (cut := with_cut_of(head, mark)) is not head and not check.holds_last(head):
+                head = cut
         if head.next_offset < held.start:
             head.leader_epoch = None
         state = PartitionState(stream, partition, Checkpoint(head, stored.pages), held.start)
-        state.resume_histories(marks.get)
+        state.resume_histories(marks.get, check.resumes_at)
         if size := head.gap - stored.head.gap + max(held.start - state.resume_offset, 0):
             gap = f"{partition}: Kafka deleted {size:,} offsets before they were read"
             if self.config.stop_at_gap:

@@ -17,6 +17,7 @@ from consumers.health import Health
 from consumers.serve.metrics import health_families
 from consumers.state import log_changes
 from consumers.state.checkpoint import Checkpoint, Head, Partition
+from consumers.state.handover import with_cut_of
 from consumers.state.history import HistoryHead
 from consumers.state.partition import PartitionState
 from consumers.store.history import HistoryStore
@@ -35,14 +36,15 @@ START = NOW - 600 * MINUTE
 class Owner:
     """Plays one partition's worker, a step at a time."""
 
-    def __init__(self, world, number):
+    def __init__(self, world, number, cut=None):
         self.world, self.partition = world, Partition("t", number)
         self.lease = Lease(world.store, self.partition)
         head = Head(first_offset=0, next_offset=0, lost_until=len(world.logs[number]))
         stored = self.lease.stored or Checkpoint(head, {})
+        mark = HistoryStore(world.store).read(world.track).mark(self.partition)
+        stored = replace(stored, head=with_cut_of(stored.head, mark)) if mark else stored
         self.state = PartitionState(world.stream, self.partition, stored)
-        histories = HistoryStore(world.store)
-        self.state.resume_histories(lambda track: histories.read(track).mark(self.partition))
+        self.state.resume_histories(lambda track: mark, lambda mark: cut)
         self.handover = Handover(world.config, world.store, Health("worker", 1))
 
     def read(self, count=10**6):
@@ -207,6 +209,37 @@ def test_after_kafka_cuts_the_log_back_its_new_messages_count_too(world):
     Owner(world, 0).finish()
     answer = world.answer()
     assert (answer["events"]["value"], answer["total"]["value"]) == (320, world.total)
+
+
+def test_a_cut_that_is_found_while_a_partition_is_rebuilt_is_followed_and_told(world):
+    filled(world).redis("delete", world.store.key(Partition("t", 0)))
+    owner = Owner(world, 0)
+    owner.read(20)
+    owner.save()
+    world.logs[0][90:] = []
+    Owner(world, 0, cut=90).save()
+    for n in range(20):
+        world.produce(0, START + 299 * MINUTE + n, 1)
+    Owner(world, 0).finish()
+    total = world.answer()["total"]
+    assert total["value"] == world.total
+    assert "Kafka deleted" in total["note"]
+
+
+def test_a_partition_that_goes_back_to_before_a_cut_does_not_meet_it_anew(world):
+    owner, key = Owner(filled(world), 0), world.store.key(Partition("t", 0))
+    stored, backup = owner.lease.stored, world.redis("dump", key)
+    owner.lease.save(Checkpoint(log_changes.rewind(stored.head, 90), stored.pages))
+    world.logs[0][90:] = []
+    for n in range(20):
+        world.produce(0, START + n, 1)
+    Owner(world, 0).finish()
+    world.redis("delete", key)
+    world.redis("restore", key, 0, backup)
+    owner = Owner(world, 0)
+    assert (owner.state.head.generation, owner.state.head.next_offset) == (1, 90)
+    owner.finish()
+    assert world.answer()["total"]["value"] == world.total
 
 
 def test_a_reader_whose_history_moves_on_meanwhile_reads_it_anew(world):
