@@ -42,6 +42,7 @@ class Synopsis(ABC):
     measures: ClassVar[tuple[Measure, ...]] = ()
     question: ClassVar[tuple[str, ...]] = ()  # the keys that `ask` takes
     # Whether, without weights, a merge gives the very state that one pass over both streams would.
+    # It counts only in the class that sets it, since a subclass may update in another way.
     merges_counts_exactly: ClassVar[bool] = False
     Settings: ClassVar[type[Settings]] = Settings
 

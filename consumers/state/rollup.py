@@ -72,5 +72,5 @@ class Rollup:
 def _is_worth_sharing(synopsis: SynopsisConfig) -> bool:
     """Groups that are objects would each cost a merge."""
     is_plain = not synopsis.is_weighted and not synopsis.by
-    prototype = synopsis.prototype
-    return new_table(prototype).merges_exactly or (is_plain and prototype.merges_counts_exactly)
+    counts_exactly = bool(vars(type(synopsis.prototype)).get("merges_counts_exactly"))
+    return new_table(synopsis.prototype).merges_exactly or (is_plain and counts_exactly)

@@ -39,6 +39,7 @@ class AMS(LinearSketch):
     """
 
     kind, algorithm = "second_moment", "ams"
+    merges_counts_exactly = True
     measures = (SECOND_MOMENT,)
     signed = True
 

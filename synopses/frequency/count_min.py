@@ -31,6 +31,7 @@ class CountMin(LinearSketch):
     """
 
     kind, algorithm = "frequency", "count_min"
+    merges_counts_exactly = True
     measures = (FREQUENCY,)
     question = ("item",)
     signed = False

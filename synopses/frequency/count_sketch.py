@@ -36,6 +36,7 @@ class CountSketch(LinearSketch):
     """
 
     kind, algorithm = "frequency", "count_sketch"
+    merges_counts_exactly = True
     measures = (FREQUENCY,)
     question = ("item",)
     signed = True

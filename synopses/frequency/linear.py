@@ -47,7 +47,6 @@ class LinearSketch(Synopsis):
     """
 
     inputs = (KEY, WEIGHT)
-    merges_counts_exactly = True
     signed: ClassVar[bool]
 
     _depth: int

@@ -5,6 +5,7 @@ import pytest
 from consumers.answers import merge
 from consumers.answers.answerer import Answerer
 from consumers.config.questions import select
+from synopses.frequency import CountMin
 from tests.every_kind import events, every_kind
 from tests.state.harness import (
     NOW,
@@ -91,3 +92,17 @@ def test_the_server_merges_again_only_what_changed_and_agrees_with_a_fresh_merge
     _, report, reads = answer(NOW + 20_000, changed)
     assert reads == 0
     assert report == answer(NOW + 20_000, None)[1]
+
+
+class Raising(CountMin):
+    algorithm = "raising"
+
+    def _update(self, keys, given):
+        raise ValueError("no")
+
+
+def test_a_subclass_of_a_sketch_that_raises_fails_only_its_own_windows(tmp_path):
+    raising = {"kind": f"{__name__}:Raising", "field": "item", "windows": ["1m", "all"]}
+    config = configure(tmp_path, {"own": raising, "n": {"kind": "count"}}, time="ts")
+    tracks = checkpoint_of(config, [{"ts": NOW, "item": "a"}]).head.tracks
+    assert [bool(track.failure) for track in tracks.values()] == [True, True, False]
