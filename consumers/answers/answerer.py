@@ -229,6 +229,8 @@ class Answerer:
         name = track.synopsis.name
         report.skipped += [Skipped(name, window, *each) for each in skipped.items()]
         report.problems += problems.of_track(coverage.view)
+        if self._streams[track.synopsis].keys.envelope:
+            report.problems += problems.of_change_events(track.synopsis, skipped)
         if coverage.unplaced:
             note = coverage.unplaced.note.removeprefix("incomplete: ")
             report.problems.append(f'synopsis "{name}", {window}: {note}')

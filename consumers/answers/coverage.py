@@ -11,8 +11,9 @@ from consumers.state.checkpoint import Partition, TrackHead
 from consumers.state.future import Future
 from consumers.state.timeline import FUTURE, LATE
 
+MISTYPED = "wrong_type"
+
 _NEARLY_ALL = 0.9
-_MISTYPED = "wrong_type"
 _CHECK_TIME = "check `time`, `time_format` and `timezone`"
 
 
@@ -22,11 +23,12 @@ class Shortfall:
 
     note: str
     absent: int | None = None
+    is_misread: bool = False  # those that are in it may be wrong too, so no bound holds
 
 
 def together(shortfalls: Iterable[Shortfall | None]) -> Shortfall | None:
     """One of unknown size makes the others moot."""
-    found = list(filter(None, shortfalls))
+    found = sorted(filter(None, shortfalls), key=lambda each: not each.is_misread)
     if unknown := next((each for each in found if each.absent is None), None):
         return unknown
     notes = "; ".join(dict.fromkeys(each.note for each in found))
@@ -40,7 +42,7 @@ class Coverage:
 
     def of_all(self) -> Shortfall | None:
         """`all` claims no span: it lacks only what was read past and is not in it."""
-        return self._faults or _of_partitions(self._gaps(None)) or self._mistyped
+        return together([self._faults, _of_partitions(self._gaps(None)), self._mistyped])
 
     def of_span(self, start: int, end: int, reach: int) -> Shortfall | None:
         """`reach` is the time up to which the answer claims to have its events."""
@@ -168,11 +170,12 @@ class Coverage:
     def _mistyped(self) -> Shortfall | None:
         """The few values that pass may only look like numbers, as the base64 "1234" does."""
         heads = self.view.heads.values()
-        wrong, taken = sum(h.skipped.get(_MISTYPED, 0) for h in heads), sum(h.taken for h in heads)
+        wrong, taken = sum(h.skipped.get(MISTYPED, 0) for h in heads), sum(h.taken for h in heads)
         if not taken or wrong < _NEARLY_ALL * (wrong + taken):
             return None
-        share = f"{wrong:,} of {wrong + taken:,} events were skipped as `{_MISTYPED}`"
-        return _incomplete(f"{share}, and the others may be misread; check its fields")
+        share = f"{wrong:,} of all its {wrong + taken:,} events were skipped as `{MISTYPED}`"
+        note = f"incomplete: {share}, and the others may be misread; mend the field, and `reset` it"
+        return Shortfall(note, is_misread=True)
 
     def _future(self, start: int, end: int) -> Shortfall | None:
         events = sum(

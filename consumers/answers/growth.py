@@ -22,13 +22,15 @@ def follow(parts: Iterable[Part], merged: Iterable[bytes]) -> Growth:
     """Nothing can be taken out of a merge, so each pane in it must live on in one of the parts."""
     growth, unclaimed = Growth(), Counter(merged)
     for part in parts:
-        origin = next((each for each in part.origins() if unclaimed[each[0]]), None)
-        if origin:
-            unclaimed[origin[0]] -= 1
-            growth.added += origin[1]
-        elif part.has_grown:
-            growth.added += part.layers()
-        (growth.parts if origin or part.has_grown else growth.others).append(part)
+        for names, added in part.origins():
+            if unclaimed[names]:
+                unclaimed[names] -= 1
+                growth.parts.append(part)
+                growth.added += added
+                break
+        else:
+            (growth.parts if part.has_grown else growth.others).append(part)
+            growth.added += part.layers() if part.has_grown else []
     if unclaimed.total():
         growth.added = [layer for part in growth.parts for layer in part.layers()]
         growth.is_unbroken = False

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from consumers.answers.budget import Budget
-from consumers.answers.growth import Growth, follow
+from consumers.answers.growth import follow
 from consumers.answers.pane_cache import PaneCache
 from consumers.answers.track_view import Part, TrackView
 from consumers.state.panes import Pane
@@ -91,25 +91,27 @@ class Merger:
         """Of one step: the partitions that grow by increments, and the others in blocks."""
         track, blank = view.track, view.blank
         known = self._followed.get((track.id, key))
-        if (growth := follow(view.parts[key], known.names if known else ())).parts:
-            pieces = self._grown(view, growth, known)
-            yield self._once(_Followed(track.id, key, _names(growth.parts)), combine, blank, pieces)
+        growth = follow(view.parts[key], known.names if known else ())
+
+        def merged(name: Hashable, panes: Iterable[Pane]) -> Pane:
+            if is_open:
+                return self._once(name, combine, blank, panes)
+            # A closed step seldom changes, so its pieces are not worth their memory.
+            return self._earlier[name].pane if name in self._earlier else combine(blank, panes)
+
+        def grown() -> Iterator[Pane]:
+            if known and growth.is_unbroken:
+                yield self._earlier[known].pane
+            if growth.added:  # as a rule the same for all of a synopsis's windows
+                name = track.synopsis.name, "added", *map(join_names, growth.added)
+                yield merged(name, (self._read(blank, pages) for pages in growth.added))
+
+        if growth.parts:
+            yield merged(_Followed(track.id, key, _names(growth.parts)), grown())
         for start in range(0, len(growth.others), PARTITIONS_A_BLOCK):
             some = growth.others[start : start + PARTITIONS_A_BLOCK]
-            name = track.id, "block", _names(some)
             panes = (self._read(blank, layer) for part in some for layer in part.layers())
-            if is_open:
-                yield self._once(name, combine, blank, panes)
-            else:  # a closed step seldom changes, so its blocks are not worth their memory
-                yield self._earlier[name].pane if name in self._earlier else combine(blank, panes)
-
-    def _grown(self, view: TrackView, growth: Growth, known: _Followed | None) -> Iterator[Pane]:
-        if known and growth.is_unbroken:
-            yield self._earlier[known].pane
-        if growth.added:  # as a rule the same for all of a synopsis's windows
-            name = view.track.synopsis.name, "added", *map(join_names, growth.added)
-            panes = (self._read(view.blank, pages) for pages in growth.added)
-            yield self._once(name, combine, view.blank, panes)
+            yield merged((track.id, "block", _names(some)), panes)
 
     @cached_property
     def _followed(self) -> dict[tuple[str, int], _Followed]:

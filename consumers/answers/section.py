@@ -115,6 +115,8 @@ class Section:
     ) -> Answer:
         if not shortfall:
             return answer
+        if shortfall.is_misread:
+            return replace(answer, lower=None, upper=None, confidence=None, note=shortfall.note)
         synopsis = self.synopsis
         widened = despite(answer, shortfall.absent, synopsis.prototype, state, synopsis.is_weighted)
         return replace(widened, note="; ".join(filter(None, [shortfall.note, answer.note])))
@@ -194,8 +196,8 @@ class Section:
         has_items = type(self.synopsis.prototype).items is not Synopsis.items
         for row, answers in enumerate(self.answers(questions)):
             labels = self.labels(listing.groups[row])
-            for answer in answers:
-                result.rows.append(self.row(labels, answer))
+            for each in answers:
+                result.rows.append(self.row(labels, each))
             if has_items and (values := listing.synopsis(row).items()) is not None:
                 result.items.append(self._items(labels, values, listing.lost[row]))
         top = self.choice.top

@@ -6,7 +6,7 @@ from math import ceil
 
 from msgspec import Struct
 
-from consumers.answers.merge import PARTITIONS_A_BLOCK, Merger
+from consumers.answers.merge import PARTITIONS_A_BLOCK, Merger, combine
 from consumers.answers.track_view import TrackView
 from consumers.config import StreamConfig, SynopsisConfig, TrackConfig
 from consumers.state import trail
@@ -109,8 +109,8 @@ def _typical(view: TrackView, tier: int) -> PaneBytes | None:
     if track.is_history:
         return PaneBytes(max(stored(key)), merged, merged)
     largest = max(zip(stored(key), range(len(view.parts[key])), strict=True))[1]
-    [pages] = view.parts[key][largest].layers()
-    pane = read_pane(view.blank, pages)
+    layers = view.parts[key][largest].layers()
+    pane = combine(view.blank, (read_pane(view.blank, pages) for pages in layers))
     size = sum(stored(key)) / max(len(view.snapshot.checkpoints), 1)
     live = _memory_of(pane) * size / max(stored(key))
     return PaneBytes(size, live, merged, trail.most_bytes(track, pane, size))

@@ -33,7 +33,7 @@ class Addition:
 
 
 @dataclass
-class _Growth:
+class _Gain:
     """Of one pane since the last checkpoint, when it had so many bytes in these pages, if any."""
 
     before: bytes
@@ -68,52 +68,54 @@ class Trail:
     def __init__(self, synopsis: SynopsisConfig) -> None:
         self._blank = Pane(synopsis.prototype, len(synopsis.by))
         self._is_possible = new_table(synopsis.prototype).merges_in_any_order
-        self._growth: dict[tuple[Track, int], _Growth | None] = {}  # None: given up
+        self._gains: dict[tuple[Track, int], _Gain | None] = {}  # None: given up
         self._rounds: list[_Round] = []
-        self._rest = 0  # checkpoints until it tries again
+        self._pause = 0  # checkpoints until it tries again
 
     def merge(self, track: Track, key: int, addition: Addition) -> None:
-        if growth := self._growth_of(track, key):
-            growth.additions.append(addition)
-            if len(growth.additions) > _MOST_ADDITIONS:
-                self._growth[track, key] = None
+        if (gain := self._gain_of(track, key)) and gain.before:
+            gain.additions.append(addition)
+            if len(gain.additions) > _MOST_ADDITIONS:
+                self._gains[track, key] = None
 
     def update(self, track: Track, key: int, portion: Portion) -> None:
-        if (growth := self._growth_of(track, key)) and growth.before:
-            own = growth.own = growth.own or self._blank.empty()
-            if len(own) > MOST_GROUPS or own.table.events.sum() + len(portion) > growth.size:
-                self._growth[track, key] = None
+        if (gain := self._gain_of(track, key)) and gain.before:
+            own = gain.own = gain.own or self._blank.empty()
+            if len(own) > MOST_GROUPS or own.table.events.sum() + len(portion) > gain.size:
+                self._gains[track, key] = None
             else:
                 own.update(portion)
 
-    def _growth_of(self, track: Track, key: int) -> _Growth | None:
+    def _gain_of(self, track: Track, key: int) -> _Gain | None:
         if not self._is_possible or track.config.is_history:
             return None
-        if (track, key) not in self._growth:
+        if (track, key) not in self._gains:
             before = track.head.steps.get(key, b"")
             size = _size(before, track)
-            pays = size >= LEAST_BYTES and not self._rest if before else bool(self._rounds)
-            pays = pays and _is_plain(track.live_pane(key))
-            self._growth[track, key] = _Growth(before, size) if pays else None
-        return self._growth[track, key]
+            is_large, is_next_step = size >= LEAST_BYTES, not before and self._rounds
+            pays = (
+                (is_large or is_next_step) and not self._pause and _is_plain(track.live_pane(key))
+            )
+            self._gains[track, key] = _Gain(before, size) if pays else None
+        return self._gains[track, key]
 
     def close(self) -> None:
         """Once the tracks have made their checkpoints."""
-        if not self._growth:
+        if not self._gains:
             return
         latest, room = _Round(), 0
-        for (track, key), growth in self._growth.items():
+        for (track, key), gain in self._gains.items():
             after = track.head.steps.get(key)
-            if growth and after and not track.head.failure and _is_plain(track.live_pane(key)):
-                added = growth.added() if growth.before else [pages_of(after, track.pages)]
-                increment = Increment(growth.before, tuple(map(join_names, added)), after)
+            if gain and after and not track.head.failure and _is_plain(track.live_pane(key)):
+                added = gain.added() if gain.before else [pages_of(after, track.pages)]
+                increment = Increment(gain.before, tuple(map(join_names, added)), after)
                 latest.increments.append((track.config.id, increment))
                 latest.pages.update(page for pages in added for page in pages)
                 room += _size(after, track)
-        self._growth, self._rest = {}, max(self._rest - 1, 0)
+        self._gains, self._pause = {}, max(self._pause - 1, 0)
         # It is harder to start than to go on, as each break has the server read every partition.
         if latest.size > (room if self._rounds else room / 2):
-            self._rounds, self._rest = [], MOST_ROUNDS
+            self._rounds, self._pause = [], MOST_ROUNDS
         elif latest.increments:
             self._rounds = [*self._rounds, latest][-MOST_ROUNDS:]
             while sum(each.size for each in self._rounds) > room:

@@ -122,5 +122,7 @@ class Reader:
                 found = {name: pages[name] for name in needed.pages}
                 return Stored((owner, sequence), Checkpoint(head, found, needed.layers))
             # An increment that is gone or damaged does no harm: the whole pane is there too.
-            tried, known = None if known and head.increments else data, None
+            if not (known and head.increments):
+                tried = data
+            known = None
         raise UnavailableError(f"the checkpoint of {partition} changes faster than it can be read")

@@ -13,6 +13,7 @@ from consumers.answers.snapshot import Snapshot
 from consumers.answers.track_view import TrackView
 from consumers.config import Config
 from consumers.state.checkpoint import Head, Partition
+from consumers.state.panes.pages import split_names
 from consumers.store.reader import Stored
 
 
@@ -130,7 +131,9 @@ def orphans(config: Config, partitions: Mapping[Partition, Stored]) -> list[Orph
     for partition, stored in partitions.items():
         if checkpoint := stored.checkpoint:
             for track_id in orphaned_tracks(config, partition, checkpoint.head):
-                names = checkpoint.head.tracks[track_id].page_names()
+                panes = checkpoint.head.tracks[track_id].panes()
+                layers = (each for pane in panes for each in checkpoint.layers_of(track_id, pane))
+                names = split_names(b"".join(layers))
                 counts[track_id] += 1
                 sizes[track_id] += sum(len(checkpoint.pages.get(name, b"")) for name in names)
     return [Orphan(track_id, counts[track_id], sizes[track_id]) for track_id in sorted(counts)]

@@ -137,10 +137,11 @@ def test_among_decimals_in_base64_one_that_reads_as_a_number_is_not_exact(
     config = configure(tmp_path, {"n": synopsis}, envelope="debezium", time="$envelope.ts_ms")
     prices = ["B88="] * 20 + ["1234"] + [7] * sound
     stream = [{"op": "c", "ts_ms": NOW, "after": {"price": price}} for price in prices]
-    rows = report_of(config, checkpoint_of(config, stream))["answers"]
-    totals = [row for row in rows if row["measure"] == "total"]
-    assert [row["confidence"] for row in totals] == [None if is_noted else 1] * 2
-    assert ["20 of 21 events" in row.get("note", "") for row in totals] == [is_noted] * 2
+    report = report_of(config, checkpoint_of(config, stream))
+    assert ["in base64" in problem for problem in report["problems"]] == [True]
+    rows = [row for row in report["answers"] if row["measure"] in ("total", "maximum")]
+    assert [row["lower"] is None for row in rows] == [is_noted] * 4
+    assert ["20 of all its 21 events" in row.get("note", "") for row in rows] == [is_noted] * 4
 
 
 def test_a_where_that_has_never_matched_is_told(counting):

@@ -147,6 +147,16 @@ def test_neither_redis_nor_the_server_piles_them_up(world):
     assert len(saved.head.added()) < trail.MOST_ROUNDS
 
 
+def test_a_closed_step_keeps_no_more_than_its_merge(world):
+    made = large(world)
+    for _ in range(3):
+        made.time += 60_000
+        for events in (6000, 100):
+            made.round(events)
+            made.refresh()
+    assert len(made.answerer._merger._results) <= 2 + 1 + 3 * 3 + 2  # closed; open; added
+
+
 @pytest.mark.parametrize("command", [["HDEL"], ["HSET", "!"]], ids=["gone", "changed"])
 def test_a_damaged_increment_harms_nothing(world, redis_server, command):
     made = large(world)
