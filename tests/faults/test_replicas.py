@@ -64,7 +64,9 @@ def commit(kafka, topic, values):
 def test_a_replaced_leader_neither_rewinds_a_checkpoint_nor_vouches_for_it(kafka, pipeline):
     coordinator = kafka.placement("__consumer_offsets")[0].leader
     new, old = kafka.brokers[coordinator], kafka.brokers[1 - coordinator]
-    topic = kafka.create_topic(1, replicas=[[old.number, new.number]])
+    # Or the controller, waking to find the new leader's session over, would elect the old one.
+    clean = {"unclean.leader.election.enable": "false"}
+    topic = kafka.create_topic(1, clean, replicas=[[old.number, new.number]])
     partition = Partition(topic, 0)
     worker = pipeline.configure(stream(topic), kafka=QUICK_METADATA).worker()
     kafka.produce(topic, events(1000))
