@@ -29,8 +29,11 @@ def follow(parts: Iterable[Part], merged: Iterable[bytes]) -> Growth:
                 growth.added += added
                 break
         else:
-            (growth.parts if part.has_grown else growth.others).append(part)
-            growth.added += part.layers() if part.has_grown else []
+            if part.has_grown:
+                growth.parts.append(part)
+                growth.added += part.layers()
+            else:
+                growth.others.append(part)
     if unclaimed.total():
         growth.added = [layer for part in growth.parts for layer in part.layers()]
         growth.is_unbroken = False

@@ -5,7 +5,7 @@ new. Only where order makes no difference are increments merged into an earlier 
 same checkpoints give the same answers, whatever was merged before.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -75,17 +75,17 @@ class Merger:
 
         def step(key: int, is_open: bool) -> Pane:
             pieces = self._pieces(view, key, is_open)
-            return self._once((track, "step", is_open, steps[key]), combine, blank, pieces)
+            return self._once((track, "step", is_open, steps[key]), blank, pieces)
 
         def halves() -> Iterator[Pane]:
             if closed := keys[:-1]:
                 each = (step(key, is_open=False) for key in closed)
-                yield self._once((track, "closed", *map(steps.get, closed)), combine, blank, each)
+                yield self._once((track, "closed", *map(steps.get, closed)), blank, each)
             if keys:
                 yield step(keys[-1], is_open=True)
 
         self._budget.spend(panes=len(keys))
-        return self._once((track, "window", *steps.values()), combine, blank, halves())
+        return self._once((track, "window", *steps.values()), blank, halves())
 
     def _pieces(self, view: TrackView, key: int, is_open: bool) -> Iterator[Pane]:
         """Of one step: the partitions that grow by increments, and the others in blocks."""
@@ -95,7 +95,7 @@ class Merger:
 
         def merged(name: Hashable, panes: Iterable[Pane]) -> Pane:
             if is_open:
-                return self._once(name, combine, blank, panes)
+                return self._once(name, blank, panes)
             # A closed step seldom changes, so its pieces are not worth their memory.
             return self._earlier[name].pane if name in self._earlier else combine(blank, panes)
 
@@ -140,12 +140,13 @@ class Merger:
         self._budget.spend(panes=1, groups=len(pane))
         return pane
 
-    def _once(self, key: Hashable, make: Callable[..., Pane], *arguments: object) -> Pane:
+    def _once(self, key: Hashable, blank: Pane, panes: Iterable[Pane]) -> Pane:
+        """Combines the panes, which are not even read if the result is known."""
         result = self._results.get(key) or self._earlier.get(key)
         if result is None:
             self._building.append({})
             try:
-                result = _Result(make(*arguments), self._building[-1])
+                result = _Result(combine(blank, panes), self._building[-1])
             finally:
                 self._building.pop()
         found = {key: result, **result.parts}

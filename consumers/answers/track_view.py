@@ -31,7 +31,7 @@ class Part(NamedTuple):
         """As `Head.origins`, as far back as the pages of what was added are at hand."""
         pages = self.checkpoint.pages
         for names, added in self.checkpoint.head.origins(self.track_id, self.names):
-            if not all(name in pages for name in split_names(b"".join(added))):
+            if not all(name in pages for name in split_names(*added)):
                 return
             yield names, [pages_of(each, pages) for each in added]
 

@@ -80,7 +80,7 @@ class TrackHead(Struct, kw_only=True, omit_defaults=True):
         return [*self.steps.values(), *(self.sealed.steps.values() if self.sealed else ())]
 
     def page_names(self) -> list[bytes]:
-        return split_names(b"".join(self.panes()))
+        return split_names(*self.panes())
 
 
 class Mark(Struct, kw_only=True, omit_defaults=True):
@@ -143,7 +143,7 @@ class Head(Struct, kw_only=True, omit_defaults=True):
 
     def page_names(self) -> set[bytes]:
         panes = [names for track in self.tracks.values() for names in track.panes()]
-        return set(split_names(b"".join([*panes, *self.added()])))
+        return set(split_names(*panes, *self.added()))
 
     def added(self) -> set[bytes]:
         return {names for some in self.increments.values() for each in some for names in each.added}

@@ -151,8 +151,7 @@ def absorb(history: History, offers: Mapping[Partition, Offer]) -> Change | None
         indexes={number: page.name for number, page in indexes.items()},
         damaged=tuple(sorted({span for span in damaged if span[1] > start})),
     )
-    names = b"".join(entry.names for entry in panes.values())
-    listed = {*head.indexes.values(), *split_names(names)}
+    listed = {*head.indexes.values(), *split_names(*(entry.names for entry in panes.values()))}
     return Change(head, listed, pages | dict(indexes.values()))
 
 

@@ -125,8 +125,10 @@ class PartitionState:
             mark = mark_of(track.config)
             cut = cut_of(mark) if mark and is_unchecked(stored, track.head, mark) else None
             self.head, head = resume(self.head, track.head, mark)
-            track.restart(head if cut is None else after_cut(head, cut))
-            cuts += [] if cut is None else [cut]
+            if cut is not None:
+                head = after_cut(head, cut)
+                cuts.append(cut)
+            track.restart(head)
         if cuts:
             self.head.generation += 1
             self.head.generation_start = min(cuts)

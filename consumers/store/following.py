@@ -1,6 +1,6 @@
 """Which pages a reader needs of a checkpoint, given the one that it read before."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from itertools import chain
 from typing import NamedTuple
 
@@ -31,11 +31,7 @@ def plan(head: Head, tracks: Collection[str], known: Checkpoint | None) -> Plan:
                         layers[track_id, names] = *earlier, *origin.added
                         whole.remove(names)
         panes += whole
-    pages = _pages(chain(panes, *layers.values()))
+    pages = set(split_names(*chain(panes, *layers.values())))
     if known:  # the last merge may be of an older checkpoint than the last read
-        pages |= _pages(head.added()) & known.pages.keys()
+        pages |= known.pages.keys() & split_names(*head.added())
     return Plan(pages, layers)
-
-
-def _pages(panes: Iterable[bytes]) -> set[bytes]:
-    return set(split_names(b"".join(panes)))

@@ -133,7 +133,7 @@ def orphans(config: Config, partitions: Mapping[Partition, Stored]) -> list[Orph
             for track_id in orphaned_tracks(config, partition, checkpoint.head):
                 panes = checkpoint.head.tracks[track_id].panes()
                 layers = (each for pane in panes for each in checkpoint.layers_of(track_id, pane))
-                names = split_names(b"".join(layers))
+                names = split_names(*layers)
                 counts[track_id] += 1
                 sizes[track_id] += sum(len(checkpoint.pages.get(name, b"")) for name in names)
     return [Orphan(track_id, counts[track_id], sizes[track_id]) for track_id in sorted(counts)]

@@ -26,7 +26,8 @@ def page_name(page: bytes) -> bytes:
     return hashlib.sha256(page).digest()[:NAME_BYTES]
 
 
-def split_names(names: bytes) -> list[bytes]:
+def split_names(*panes: bytes) -> list[bytes]:
+    names = b"".join(panes)
     return [names[start : start + NAME_BYTES] for start in range(0, len(names), NAME_BYTES)]
 
 
